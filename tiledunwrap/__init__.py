@@ -1,0 +1,61 @@
+"""Seamless, out-of-core phase unwrapping of very large radar interferograms.
+
+The public names load on first use, so that `tiledunwrap --help` need not wait for numba and xarray.
+"""
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tiledunwrap.errors import InputError, TileError
+from tiledunwrap.version import __version__
+
+if TYPE_CHECKING:
+    from tiledunwrap.api import unwrap
+    from tiledunwrap.evaluation import evaluate, sweep, to_displacement, to_height
+    from tiledunwrap.formats import read, write
+    from tiledunwrap.operations import gaussian_filter, guide_filter, multilook, residues
+    from tiledunwrap.plotting import plot
+    from tiledunwrap.quality import quality_map
+    from tiledunwrap.simulation import simulate
+
+__all__ = [
+    "InputError",
+    "TileError",
+    "__version__",
+    "evaluate",
+    "gaussian_filter",
+    "guide_filter",
+    "multilook",
+    "plot",
+    "quality_map",
+    "read",
+    "residues",
+    "simulate",
+    "sweep",
+    "to_displacement",
+    "to_height",
+    "unwrap",
+    "write",
+]
+
+_HOMES = {
+    "api": ["unwrap"],
+    "evaluation": ["evaluate", "sweep", "to_displacement", "to_height"],
+    "formats": ["read", "write"],
+    "operations": ["gaussian_filter", "guide_filter", "multilook", "residues"],
+    "plotting": ["plot"],
+    "quality": ["quality_map"],
+    "simulation": ["simulate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
