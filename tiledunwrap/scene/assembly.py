@@ -1,0 +1,128 @@
+"""Arrays, DataArrays and Datasets as one kind of scene, and results back in the caller's layout."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.scene.grids import align, grid_mapping
+from tiledunwrap.scene.names import find_variables, ordered_dims
+from tiledunwrap.scene.values import FILL_ATTRS, PACKING_ATTRS, as_array, convert
+
+_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
+
+# Attributes that stop being true once the values are converted.
+_STALE = {*FILL_ATTRS, *PACKING_ATTRS, "grid_mapping", "coordinates"}
+# Attributes that describe one variable's values and not the scene.
+_OWN = {"units", "long_name", "standard_name", "valid_range", "valid_min", "valid_max"}
+_OWN |= {"actual_range"}
+
+
+def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None) -> xr.Dataset:
+    """Bring any accepted input to one form. Nothing lazy is computed, and no input is modified.
+
+    `igram` is an array, a DataArray or a Dataset. With a Dataset, `corr` and `mask` may be
+    names of its variables, and whatever is passed overrides what it holds.
+
+    The scene has dimensions (..., rows, cols) and the input's coordinates, CRS, attributes and
+    encoding. It holds `igram` (complex64, or float32 radians) and, if known, `corr` (float32,
+    0 to 1), `mask` (bool, true where valid) and the attribute `nlooks`. Masked and fill values
+    become NaN, or false in `mask`. `corr` and `mask` may lack leading dimensions.
+    """
+    layers = {"corr": corr, "mask": mask}
+    if isinstance(igram, xr.Dataset):
+        dataset = igram
+        asked = {k: v if v is None or isinstance(v, str) else False for k, v in layers.items()}
+        names = find_variables(dataset, **asked)
+        if (mapping := grid_mapping(dataset[names["igram"]], dataset)) is not None:
+            dataset = dataset.set_coords([mapping])
+        layers |= {role: dataset[name] for role, name in names.items()}
+        igram = layers.pop("igram")
+        attrs, encoding = dict(dataset.attrs), dict(dataset.encoding)
+    else:
+        given = igram.attrs if isinstance(igram, xr.DataArray) else {}
+        attrs = {k: v for k, v in given.items() if k not in _STALE | _OWN}
+        encoding = {}
+
+    phase = as_raster(igram, "igram")
+    scene = phase.to_dataset(name="igram")
+    for role, layer in layers.items():
+        if layer is not None:
+            scene[role] = align(as_raster(layer, role, like=igram), phase, role)
+    mapping = grid_mapping(phase, phase)
+    for variable in scene.data_vars.values():
+        variable.encoding = {} if mapping is None else {"grid_mapping": mapping}
+
+    stated = [nlooks, attrs.pop("nlooks", None)]
+    stated += [scene[role].attrs.pop("nlooks", None) for role in ("corr", "igram") if role in scene]
+    if (nlooks := next((each for each in stated if each is not None), None)) is not None:
+        attrs["nlooks"] = _checked_looks(nlooks)
+    scene.attrs, scene.encoding = attrs, encoding
+    return scene
+
+
+def as_raster(source: Any, role: str, like: Any = None) -> xr.DataArray:
+    """One raster or stack as a DataArray of (..., rows, cols), with missing data as NaN.
+
+    The roles `igram`, `corr` and `mask` are checked and converted as `as_scene` describes; any
+    other role becomes float32 or complex64. A plain array is laid out as `like` is.
+    """
+    data = as_array(source, role)
+    if any(math.isnan(size) for size in data.shape):
+        raise InputError(f"{role} has chunks of unknown size; call compute_chunk_sizes() first")
+    if data.ndim < 2 or 0 in data.shape:
+        raise InputError(f"{role} must have rows and columns, but its shape is {data.shape}")
+    if isinstance(source, xr.DataArray):
+        array = source.copy(deep=False, data=convert(source, data, role))
+        array.attrs = {k: v for k, v in source.attrs.items() if k not in _STALE}
+        mapping = grid_mapping(source, source)
+        array.encoding = {} if mapping is None else {"grid_mapping": mapping}
+        order = ordered_dims(array)
+    else:
+        dims, order = _plain_dims(data.ndim, like)
+        array = xr.DataArray(convert(xr.DataArray(), data, role), dims=dims).rename(None)
+    array = array.transpose(*order)
+    return array.squeeze("band") if "band" in order[:-2] and array.sizes["band"] == 1 else array
+
+
+def _plain_dims(ndim: int, like: Any) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
+    """Names for a plain array's axes, as they stand and as (..., rows, cols)."""
+    if isinstance(like, xr.DataArray) and ndim <= like.ndim:
+        order = ordered_dims(like)[-ndim:]
+        return tuple(dim for dim in like.dims if dim in order), order
+    order = (*(f"dim_{axis}" for axis in range(ndim - 2)), "y", "x")
+    if getattr(like, "ndim", 0) > ndim:
+        order = _plain_dims(like.ndim, None)[0][-ndim:]
+    return order, order
+
+
+def _checked_looks(nlooks: Any) -> float:
+    try:
+        value = np.asarray(nlooks).item()
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 1 <= number < math.inf:
+        shown = " ".join(str(nlooks).split())
+        raise InputError(f"nlooks must be one number, at least 1, not {shown}")
+    return number
+
+
+def restore_dims(result: _Labelled, igram: Any) -> _Labelled:
+    """Give a result the dimensions of `igram`, the input that went into `as_scene`.
+
+    That undoes the transposition, and puts back a `band` dimension of length 1.
+    """
+    if isinstance(igram, xr.Dataset):
+        igram = igram[find_variables(igram, corr=False, mask=False)["igram"]]
+    if not isinstance(igram, xr.DataArray):
+        return result
+    restored = result
+    if "band" in igram.dims and "band" not in result.dims:
+        restored = result.expand_dims("band")
+    restored = restored.transpose(*igram.dims, ...)
+    restored.encoding = dict(result.encoding)
+    return restored

@@ -1,0 +1,129 @@
+"""What the names of variables and dimensions say about their roles."""
+
+import logging
+import re
+from collections.abc import Hashable, Iterable
+from typing import Literal
+
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+
+_ROWS = {"y", "lat", "latitude", "azimuth", "az", "row", "rows", "line", "lines", "northing"}
+_COLS = {"x", "lon", "longitude", "range", "rg", "col", "cols", "column", "columns", "easting"}
+_COLS |= {"sample", "samples"}
+_STACKS = {"band", "time", "date", "pair", "pairs", "scene", "epoch", "ifg", "pol", "polarization"}
+
+_PHASE = {"igram", "ifg", "ifgram", "intf", "int", "interferogram", "phase", "pha", "phi"}
+_PHASE |= {"wrapped", "phasefilt", "diff"}
+_COHERENCE = {"corr", "cor", "coh", "cc", "coherence", "correlation", "phsig"}
+_MASK = {"mask", "valid", "landmask"}
+# Never taken unasked: answers, and rasters that travel with an interferogram.
+_ANSWERS = {"truth", "true", "unw", "unwrapped", "conncomp", "screen"}
+_COMPANIONS = {"amp", "amplitude", "mag", "magnitude", "intensity", "power", "dem", "hgt"}
+_COMPANIONS |= {"height", "heights", "elevation", "incidence", "inc", "angle", "los", "bounds"}
+_COMPANIONS |= {"lat", "lon", "latitude", "longitude", "displacement", "residues", "bnds"}
+# Masks with these words are true where valid in some products and where invalid in others.
+_EITHER_WAY = {"water", "sea", "ocean", "layover", "shadow", "invalid", "bad", "nodata", "masked"}
+
+Choice = Hashable | Literal[False] | None
+
+
+def _words(name: Hashable) -> set[str]:
+    """`wrappedPhase_2` gives {wrapped, phase}."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}
+
+
+def _listed(names: Iterable[Hashable]) -> str:
+    return ", ".join(repr(name) for name in names) or "none"
+
+
+def ordered_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
+    """The array's dimensions as (..., rows, cols): by name or CF axis, else as they stand."""
+
+    def rank(dim: Hashable) -> int:
+        axis = array.coords[dim].attrs.get("axis") if dim in array.coords else None
+        words = _words(dim)
+        if axis == "Y" or words & _ROWS:
+            return 2
+        if axis == "X" or words & _COLS:
+            return 3
+        return 0 if axis == "T" or words & _STACKS else 1
+
+    by_rank = sorted(array.dims, key=rank)
+    first, second = (dim for dim in array.dims if dim in by_rank[-2:])
+    if rank(first) != rank(second) and (rank(first) == 3 or rank(second) == 2):
+        first, second = second, first
+    return (*(dim for dim in array.dims if dim not in (first, second)), first, second)
+
+
+def find_variables(
+    dataset: xr.Dataset, igram: Hashable | None = None, corr: Choice = None, mask: Choice = None
+) -> dict[str, Hashable]:
+    """Map the roles `igram` and, where present, `corr` and `mask` to the Dataset's variables.
+
+    Each argument is a variable's name, None to look for one, or False to leave the role empty.
+    A variable named after its role wins. Otherwise names and types decide, and several equally
+    good candidates are an error.
+    """
+    asked = {"igram": igram, "corr": corr, "mask": mask}
+    found: dict[str, Hashable] = {}
+    for role, name in asked.items():
+        if name is not None and name is not False:
+            if name not in dataset.variables:
+                known = _listed(dataset.data_vars)
+                raise InputError(f"no variable {name!r} for {role}; the variables are {known}")
+            found[role] = name
+    for role, name in asked.items():
+        if name is None and role in dataset.variables and role not in found.values():
+            found[role] = role
+    for role, name in asked.items():
+        if name is None and role not in found:
+            free = {n: v for n, v in dataset.data_vars.items() if n not in found.values()}
+            candidates = _candidates(role, free)
+            if len(candidates) > 1:
+                raise InputError(f"{role} could be any of {_listed(candidates)}; name one of them")
+            if candidates:
+                found[role] = candidates[0]
+            elif role == "igram":
+                known = _listed(dataset.data_vars)
+                raise InputError(f"no 'igram' or other wrapped phase among the variables: {known}")
+    return {role: found[role] for role in asked if role in found}
+
+
+def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hashable]:
+    """The variables that fit a role best."""
+    kinds = {
+        name: variable.dtype.kind
+        for name, variable in variables.items()
+        if variable.ndim >= 2 and not _words(name) & _ANSWERS
+    }
+
+    def having(
+        kind: str, words: set[str] | None = None, but: set[str] | None = None
+    ) -> list[Hashable]:
+        return [
+            name
+            for name in kinds
+            if kinds[name] in kind
+            and (words is None or _words(name) & words)
+            and not _words(name) & (but or set())
+        ]
+
+    unnamed = having("f", but=_PHASE | _COHERENCE | _MASK | _COMPANIONS | _EITHER_WAY)
+    if role == "igram":
+        named = having("f", _PHASE, but=_COHERENCE | _MASK | _COMPANIONS)
+        return having("c", _PHASE) or having("c") or named or unnamed
+    notice = logging.getLogger("tiledunwrap").warning
+    if role == "corr":
+        if named := having("fu", _COHERENCE, but=_MASK):
+            return named
+        if len(unnamed) == 1 and variables[unnamed[0]].attrs.get("units", "") in ("", "1", 1):
+            notice("taking the variable %r as the coherence", unnamed[0])
+            return unnamed
+        return []
+    masks = having("bfiu", _MASK) or having("b")
+    for name in masks:
+        if _words(name) & _EITHER_WAY:
+            notice("%r is not used: name it as the mask if it is true where data are valid", name)
+    return [name for name in masks if not _words(name) & _EITHER_WAY]

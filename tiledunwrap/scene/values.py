@@ -1,0 +1,116 @@
+"""Pixel values in the types that the stages expect, with missing data as NaN or False."""
+
+from collections.abc import Hashable
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from tiledunwrap.errors import InputError
+
+FILL_ATTRS = ("_FillValue", "missing_value", "nodata")
+PACKING_ATTRS = ("scale_factor", "add_offset")
+
+# Sources that are read on demand get chunks of about this size, in whole stored chunks.
+_CHUNK_BYTES = 32 * 2**20
+# Magnitudes whose squares still fit in float32.
+_FAINTEST, _BRIGHTEST = 1e-18, 1e18
+
+
+def _chunks(shape: tuple[int, ...], dtype: Any, stored: Any) -> Any:
+    wanted = (1,) * (len(shape) - 2) + ("auto", "auto")
+    return da.core.normalize_chunks(wanted, shape, _CHUNK_BYTES, dtype, previous_chunks=stored)
+
+
+def as_array(source: Any, role: str) -> Any:
+    """A NumPy or dask array. What is still on disk (xarray, HDF5, zarr) stays there."""
+    if isinstance(source, xr.DataArray):
+        if source.chunks is not None or source.variable._in_memory:
+            return source.data
+        return _chunked(source).data
+    if isinstance(source, np.ndarray | da.Array):
+        return source
+    if all(hasattr(source, name) for name in ("shape", "dtype", "__getitem__")) and source.shape:
+        chunks = _chunks(source.shape, source.dtype, getattr(source, "chunks", None))
+        return da.from_array(source, chunks, name=False, meta=np.empty(0, source.dtype))
+    if isinstance(source, list | tuple):
+        try:
+            return np.array(source)
+        except ValueError:
+            raise InputError(f"{role} is a list of rows or scenes that differ in size") from None
+    hint = "; open files with tiledunwrap.read" if isinstance(source, str | PathLike) else ""
+    raise InputError(f"{role} must be an array, not {type(source).__name__}{hint}")
+
+
+def _chunked(array: xr.DataArray) -> xr.DataArray:
+    preferred: dict[Hashable, Any] = array.encoding.get("preferred_chunks", {})
+    stored = [preferred.get(dim) for dim in array.dims]
+    usable = all(isinstance(size, int) for size in stored)
+    chunks = _chunks(array.shape, array.dtype, tuple(stored) if usable else None)
+    return array.chunk(dict(zip(array.dims, chunks, strict=True)))
+
+
+def convert(array: xr.DataArray, data: Any, role: str) -> Any:
+    """`data`, which `array` describes, as complex64 or float32; a mask as bool."""
+    kind = data.dtype.kind
+    scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    packed = bool(scale != 1 or offset != 0)
+    if kind not in ("biufO" if role == "mask" else "biufc"):
+        raise InputError(f"{role} has the type {data.dtype}, which it cannot have")
+    if role == "corr" and kind == "c":
+        raise InputError(f"corr must be real, not {data.dtype}: are igram and corr swapped?")
+    if role == "igram" and kind in "biu" and not packed:
+        hint = ": are igram and corr swapped?" if data.dtype == np.uint8 else ""
+        raise InputError(f"igram must be complex, or float radians, not {data.dtype}{hint}")
+    if role == "igram" and kind != "c" and str(array.attrs.get("units")).lower().startswith("deg"):
+        raise InputError(
+            f"igram's units are {array.attrs['units']!r}, but phase must be in radians"
+        )
+
+    # xarray turns a file's bytes into floats when it masks them; only the encoding remembers.
+    stored = np.dtype(array.encoding.get("dtype", data.dtype)) if kind == "f" else data.dtype
+    unscaled = not packed and array.encoding.get("scale_factor", 1) == 1
+    tagged = [np.ravel(array.attrs[name]) for name in FILL_ATTRS if name in array.attrs]
+    dtype = np.dtype(bool if role == "mask" else np.complex64 if kind == "c" else np.float32)
+    block = partial(
+        _convert_block,
+        target=dtype,
+        fills=[v for tag in tagged if tag.dtype.kind in "iufc" for v in tag.tolist() if v == v],
+        packing=(float(scale), float(offset)) if packed else None,
+        bytes_=role == "corr" and stored == np.uint8 and unscaled,
+    )
+    if isinstance(data, da.Array):
+        # Always: a dask array need not know that its chunks are masked arrays.
+        return data.map_blocks(block, token=f"take-{role}", meta=np.empty((0,) * data.ndim, dtype))
+    return block(data)
+
+
+def _convert_block(
+    block: NDArray[Any],
+    target: np.dtype[Any],
+    fills: list[float],
+    packing: tuple[float, float] | None,
+    bytes_: bool,
+) -> NDArray[Any]:
+    values, missing = np.asarray(np.ma.getdata(block)), np.ma.getmask(block)
+    with np.errstate(all="ignore"):
+        for fill in fills if values.dtype != bool else []:
+            missing = missing | (values == fill)
+        if target.kind == "b" and values.dtype != bool:
+            values = values.astype(float) if values.dtype == object else values
+            values = np.isfinite(values) & (values != 0)
+        elif packing:
+            values = values * packing[0] + packing[1]
+        elif bytes_ and (values.dtype == np.uint8 or not (values % 1 > 0).any()):
+            values = values / np.float32(255)
+        elif values.dtype.kind == "c" and values.itemsize > target.itemsize:
+            size = np.abs(values)
+            values = values * np.where(size > 0, size.clip(_FAINTEST, _BRIGHTEST) / size, 1)
+        values = values.astype(target, copy=False)
+    if missing.any():
+        values = np.where(missing, False if target.kind == "b" else np.nan, values)
+    return values
