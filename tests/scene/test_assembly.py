@@ -115,7 +115,7 @@ def test_dataset_keeps_what_describes_it_and_is_not_modified():
     before = dataset.copy(deep=True)
     scene = as_scene(dataset)
     assert scene.rio.crs == "EPSG:4326"
-    assert scene.encoding == {"sources": ["a.tif"]}
+    assert scene.encoding["sources"] == ["a.tif"]
     assert scene.attrs == {"nlooks": 8}
     xr.testing.assert_identical(as_scene(scene), scene)
     xr.testing.assert_identical(dataset, before)

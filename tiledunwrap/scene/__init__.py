@@ -1,6 +1,13 @@
 """Every accepted input, brought to one form without computing a pixel."""
 
-from tiledunwrap.scene.assembly import as_raster, as_scene, restore_dims
+from tiledunwrap.scene.assembly import as_raster, as_scene, checked_looks, restore_dims
 from tiledunwrap.scene.names import find_variables, ordered_dims
 
-__all__ = ["as_raster", "as_scene", "find_variables", "ordered_dims", "restore_dims"]
+__all__ = [
+    "as_raster",
+    "as_scene",
+    "checked_looks",
+    "find_variables",
+    "ordered_dims",
+    "restore_dims",
+]

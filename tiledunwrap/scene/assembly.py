@@ -59,7 +59,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
     stated = [nlooks, attrs.pop("nlooks", None)]
     stated += [scene[role].attrs.pop("nlooks", None) for role in ("corr", "igram") if role in scene]
     if (nlooks := next((each for each in stated if each is not None), None)) is not None:
-        attrs["nlooks"] = _checked_looks(nlooks)
+        attrs["nlooks"] = checked_looks(nlooks)
     scene.attrs, scene.encoding = attrs, encoding
     return scene
 
@@ -99,7 +99,8 @@ def _plain_dims(ndim: int, like: Any) -> tuple[tuple[Hashable, ...], tuple[Hasha
     return order, order
 
 
-def _checked_looks(nlooks: Any) -> float:
+def checked_looks(nlooks: Any) -> float:
+    """`nlooks` as a number, if it is one that a scene can have."""
     try:
         value = np.asarray(nlooks).item()
         number = math.nan if isinstance(value, bool) else float(value)

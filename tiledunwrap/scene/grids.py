@@ -27,7 +27,7 @@ def align(layer: xr.DataArray, igram: xr.DataArray, role: str) -> xr.Variable:
     shared = [d for d in layer.dims[:-2] if layer.sizes[d] == 1 and igram.sizes.get(d) != 1]
     layer = layer.squeeze(shared)
     names = layer.dims
-    if not set(names[-2:]) == set(igram.dims[-2:]):
+    if set(names[-2:]) != set(igram.dims[-2:]):
         names = names[:-2] + igram.dims[-2:]
     if not set(names[:-2]) <= set(leading):
         names = leading[max(0, igram.ndim - layer.ndim) :] + names[-2:]

@@ -1,0 +1,156 @@
+"""The true phase and coherence of each kind of scene, as functions of position.
+
+Relief and vegetation have their sizes in pixels, so a larger scene shows more of them. The coast,
+the river and the fault are placed in shares of the scene, so that they cross many tiles.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_TAU = 2 * np.pi
+
+_SLIP_CYCLES = 5
+# In a small scene the slip shrinks, or the fringes beside the fault would alias.
+_LEAST_FAULT_PIXELS_PER_CYCLE = 12
+_TRACE_HALF_WIDTH = 2.5
+_RIVER_HALF_WIDTH = 4.0
+
+
+@dataclass(frozen=True)
+class Window:
+    """Some rows and columns of a scene."""
+
+    rows: Array
+    cols: Array
+    shape: tuple[int, int]
+    seed: int
+
+    @property
+    def down(self) -> Array:
+        """A column that runs from 0 at the scene's top to 1 at its bottom."""
+        return ((self.rows[:, None] + 0.5) / self.shape[0]).astype(np.float32)
+
+    @property
+    def across(self) -> Array:
+        """A row that runs from 0 at the scene's left to 1 at its right."""
+        return ((self.cols[None, :] + 0.5) / self.shape[1]).astype(np.float32)
+
+    def field(self, shortest: float, longest: float, count: int, *, slope: bool = False) -> Array:
+        """A sum of random plane waves with wavelengths between two sizes in pixels.
+
+        Its RMS value is 1, or with `slope` its RMS gradient, to which all waves add alike.
+        """
+        down, across, start = _waves(self.seed, shortest, longest, count)
+        height = np.sqrt(2 / count) / (_TAU * np.hypot(down, across) if slope else np.ones(count))
+        by_row = _angle(np.outer(self.rows, down) + start)
+        by_col = _angle(np.outer(across, self.cols))
+        left = np.hstack([np.cos(by_row), -np.sin(by_row)]) * np.tile(height, 2).astype(np.float32)
+        # Not a matrix product: BLAS would start threads of its own under each dask worker.
+        total: Array = np.einsum("rw,wc->rc", left, np.vstack([np.cos(by_col), np.sin(by_col)]))
+        return total
+
+    def meander(self, along: Array, stream: int) -> Array:
+        """A random curve between -1 and 1 that bends a few times as `along` goes from 0 to 1."""
+        starts = np.random.default_rng([self.seed, stream]).random(3).tolist()
+        bends = zip((0.6, 0.3, 0.1), (1.3, 3.1, 7.7), starts, strict=True)
+        return np.asarray(sum(a * np.sin(_TAU * (n * along + start)) for a, n, start in bends))
+
+
+@cache
+def _waves(seed: int, shortest: float, longest: float, count: int) -> tuple[Array, Array, Array]:
+    """Cycles per row, cycles per column, and the phase at the origin in cycles."""
+    random = np.random.default_rng([seed, count, int(shortest), int(longest)])
+    frequency = 1 / np.geomspace(shortest, longest, count)
+    # Turning by the golden angle leaves no direction preferred among waves of like length.
+    heading = random.uniform(0, _TAU) + np.pi * (np.sqrt(5) - 1) / 2 * np.arange(count)
+    return frequency * np.sin(heading), frequency * np.cos(heading), random.random(count)
+
+
+def _angle(cycles: Array) -> Array:
+    angle: Array = (_TAU * (cycles - np.rint(cycles))).astype(np.float32)
+    return angle
+
+
+def _patches(window: Window, least: float, most: float) -> Array:
+    """Coherence that wanders between two values, as over fields and woods."""
+    patches: Array = least + (most - least) * (0.5 + 0.5 * np.tanh(window.field(35, 500, 16) + 0.4))
+    return patches
+
+
+def _hills(window: Window) -> tuple[Array, Array]:
+    return 0.25 * window.field(70, 1500, 24, slope=True), _patches(window, 0.15, 0.92)
+
+
+def _mountains(window: Window) -> tuple[Array, Array]:
+    """Ridges whose steepest flanks reach pi radians per pixel, and lose coherence as they do."""
+    wider = Window(
+        np.append(window.rows, window.rows[-1] + 1),
+        np.append(window.cols, window.cols[-1] + 1),
+        window.shape,
+        window.seed,
+    )
+    relief = 0.8 * wider.field(14, 900, 32, slope=True)
+    relief -= 0.8 * np.abs(wider.field(90, 400, 12, slope=True))
+    phase = relief[:-1, :-1]
+    # Baseline decorrelation: linear in the fringe rate along range, total at a cycle per pixel.
+    overlap = np.maximum(1 - np.abs(relief[:-1, 1:] - phase) / _TAU, 0)
+    return phase, _patches(window, 0.55, 0.95) * overlap
+
+
+def _coast(window: Window) -> tuple[Array, Array]:
+    phase, coherence = _hills(window)
+    return phase, coherence * (window.across < 0.5 + 0.1 * window.meander(window.down, 1))
+
+
+def _fault(window: Window) -> tuple[Array, Array]:
+    down, across = window.down, window.across
+    slip, trace = _rupture(window)
+    sea = across > 0.97 - 0.22 * down + 0.05 * window.meander(down, 1)
+    # The river rises inside the scene, so the land on its two banks is joined.
+    off_river = np.abs(down - 0.8 - 0.07 * window.meander(across, 2)) * window.shape[0]
+    river = off_river < _RIVER_HALF_WIDTH * np.minimum(5 * (across - 0.12), 1)
+    coherence = _patches(window, 0.25, 0.92) * ~(sea | river | trace)
+    phase = slip + 0.05 * window.field(70, 1500, 24, slope=True)
+    empty = down + across < 0.2
+    return np.where(empty, np.nan, phase), coherence * ~empty
+
+
+def _rupture(window: Window) -> tuple[Array, Array]:
+    """The phase around a crack whose slip tapers to zero at both tips, and the crack's trace."""
+    rows, cols = window.shape
+    rise, run = 0.17 * rows, 0.25 * cols
+    half = float(np.hypot(rise, run))
+    y, x = (window.down - 0.42) * rows, (window.across - 0.42) * cols
+    along, off = (x * run - y * rise) / half**2, (x * rise + y * run) / half**2
+    off += 0.06 * min(rows, cols) / half * np.sin(np.pi * along) / (1 + 4 * along**2)
+
+    # In elliptic coordinates (mu, nu) the crack is mu = 0, and exp(-n mu) sin(n nu) is harmonic.
+    # Orders 1 and 3 combine into a slip of sin(nu)^3, whose gradient is finite at the tips.
+    near, far = (np.sqrt((along + tip) ** 2 + off**2) for tip in (-1, 1))
+    cosh = np.maximum((near + far) / 2, 1)
+    decay = 1 / (cosh + np.sqrt(cosh**2 - 1))
+    sine = np.copysign(np.sqrt(np.maximum(1 - ((far - near) / 2) ** 2, 0)), off)
+    side = decay * sine * (3 - decay**2 * (3 - 4 * sine**2)) / 4
+    cycles = min(_SLIP_CYCLES, half / _LEAST_FAULT_PIXELS_PER_CYCLE)
+    return np.pi * cycles * side, (np.abs(along) < 1) & (np.abs(off) * half < _TRACE_HALF_WIDTH)
+
+
+def _noise(window: Window) -> tuple[Array, Array]:
+    flat = np.zeros((window.rows.size, window.cols.size), np.float32)
+    return flat, flat
+
+
+KINDS: dict[str, Callable[[Window], tuple[Array, Array]]] = {
+    "hills": _hills,
+    "fault": _fault,
+    "mountains": _mountains,
+    "coast": _coast,
+    "noise": _noise,
+}
+"""For each kind of scene: a window's true phase (NaN outside the footprint) and coherence."""

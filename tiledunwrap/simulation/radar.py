@@ -1,0 +1,157 @@
+"""What a radar would measure over a simulated ground."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from numbers import Integral
+from operator import itemgetter
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.scene import checked_looks
+from tiledunwrap.simulation.ground import KINDS, Array, Window
+
+# Values are drawn per square of this side, so they cannot depend on the chunks. One fits in cache.
+_CELL = 256
+_TYPES = {"igram": np.complex64, "corr": np.float32, "truth": np.float32, "true_corr": np.float32}
+
+_Span = tuple[int, int]
+_Pair = tuple[Array, Array]
+
+
+def simulate(
+    shape: int | tuple[int, int] = (1024, 1024),
+    kind: str = "hills",
+    *,
+    nlooks: float = 8,
+    seed: int = 0,
+    chunks: Any = None,
+) -> xr.Dataset:
+    """Simulate an interferogram of `shape` (rows, cols) whose unwrapped phase is known.
+
+    Each pixel is the average of `nlooks` independent looks at a distributed target, drawn from
+    the complex Wishart distribution (Goodman 1963), with unit mean power in both images.
+
+    Parameters
+    ----------
+    kind
+        `hills`: gentle relief with patchy coherence. `fault`: up to five cycles of slip along a
+        decorrelated trace that ends inside the scene, with a river, a sea and an empty corner.
+        `mountains`: steep, coherent ridges. `coast`: hills, half under sea. `noise`: no signal.
+    nlooks
+        Any number from 1 up. The sample coherence of a single look is 1 everywhere.
+    chunks
+        As dask takes them. With chunks the scene is lazy; its values do not depend on them.
+
+    Returns
+    -------
+    A scene for `unwrap`, with `igram` and its sample coherence `corr` (both 0 where there is no
+    data), the noise-free unwrapped phase `truth` in radians (NaN there), and `true_corr`.
+    """
+    sides = tuple(shape) if isinstance(shape, tuple | list) else (shape, shape)
+    if len(sides) != 2 or not all(isinstance(side, Integral) and int(side) > 0 for side in sides):
+        raise InputError(f"shape must be (rows, cols), both at least 1, not {shape!r}")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"unknown kind {kind!r}; the kinds are {', '.join(KINDS)}")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    size, nlooks, seed = (int(sides[0]), int(sides[1])), checked_looks(nlooks), int(seed)
+
+    lay = partial(_lay_ground, kind=kind, shape=size, seed=seed)
+    observe = partial(_observe, nlooks=nlooks, shape=size, seed=seed)
+    if chunks is None:
+        whole = [(0, side) for side in size]
+        ground = lay(whole)
+        arrays = [*observe(whole, ground), *ground]
+    else:
+        arrays = _lazily(lay, observe, size, chunks)
+    scene = xr.Dataset(
+        {name: (("y", "x"), array) for name, array in zip(_TYPES, arrays, strict=True)},
+        attrs={"nlooks": nlooks, "kind": kind, "seed": seed},
+    )
+    scene["truth"].attrs["units"] = "radian"
+    return scene
+
+
+def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list[Any]:
+    if isinstance(chunks, dict):
+        chunks = {{"y": 0, "x": 1}.get(dim, dim): size for dim, size in chunks.items()}
+    try:
+        wanted = da.core.normalize_chunks(chunks, shape, dtype=np.complex64)
+        if min(min(sizes) for sizes in wanted) < 1:
+            raise ValueError
+    except (ValueError, TypeError, ZeroDivisionError):
+        raise InputError(f"the chunks {chunks!r} do not fit the shape {shape}") from None
+    # Chunks that are thinner than a cell would each draw all of it.
+    drawn = tuple(sizes if max(sizes) >= _CELL else _CELL for sizes in wanted)
+    drawn = da.core.normalize_chunks(drawn, shape)
+    pairs = np.empty((0, 0), object)
+    ground = da.map_blocks(_in_place, lay, chunks=drawn, meta=pairs, token="simulate-ground")
+    seen = da.map_blocks(_in_place, observe, ground, meta=pairs, token="simulate-radar")
+    return [
+        pair.map_blocks(itemgetter(i), meta=np.empty((0, 0), dtype), token=name).rechunk(wanted)
+        for (pair, i), (name, dtype) in zip(
+            product((seen, ground), (0, 1)), _TYPES.items(), strict=True
+        )
+    ]
+
+
+def _in_place(function: Any, *blocks: _Pair, block_info: Any = None) -> Any:
+    return function(block_info[None]["array-location"], *blocks)
+
+
+def _cells(spans: list[_Span], shape: tuple[int, int]) -> Iterator[tuple[Any, Any, Any]]:
+    """For each cell that a block touches: its rows and columns, and the overlap in each of them."""
+    axes = []
+    for (start, stop), side in zip(spans, shape, strict=True):
+        cells = []
+        for first in range(start - start % _CELL, stop, _CELL):
+            low, high = max(first, start), min(first + _CELL, stop)
+            pixels = np.arange(first, min(first + _CELL, side))
+            cells.append(
+                (pixels, slice(low - first, high - first), slice(low - start, high - start))
+            )
+        axes.append(cells)
+    for (rows, cell_rows, block_rows), (cols, cell_cols, block_cols) in product(*axes):
+        yield (rows, cols), (cell_rows, cell_cols), (block_rows, block_cols)
+
+
+def _lay_ground(spans: list[_Span], *, kind: str, shape: tuple[int, int], seed: int) -> _Pair:
+    size = [stop - start for start, stop in spans]
+    truth, true_corr = np.empty(size, np.float32), np.empty(size, np.float32)
+    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+        phase, coherence = KINDS[kind](Window(rows, cols, shape, seed))
+        truth[in_block], true_corr[in_block] = phase[in_cell], coherence[in_cell]
+    return truth, true_corr
+
+
+def _observe(
+    spans: list[_Span], ground: _Pair, *, nlooks: float, shape: tuple[int, int], seed: int
+) -> _Pair:
+    """Bartlett's decomposition gives the sum over any number of looks from four draws."""
+    igram, corr = np.empty(ground[0].shape, np.complex64), np.empty(ground[0].shape, np.float32)
+    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(rows[0], cols[0])))
+        size = (rows.size, cols.size)
+        first = np.sqrt(random.standard_gamma(nlooks, size, np.float32)[in_cell])
+        unshared = random.standard_gamma(nlooks - 1, size, np.float32)[in_cell]
+        noise = random.standard_normal((2, *size), np.float32)[:, *in_cell]
+
+        phase, coherence = ground[0][in_block], ground[1][in_block]
+        lost = 1 - coherence**2
+        real, imag = noise * np.sqrt(lost / 2)
+        real += coherence * first
+        shared = real**2 + imag**2
+        corr[in_block] = np.sqrt(shared / (shared + lost * unshared)) if nlooks > 1 else 1
+        cos, sin = np.cos(phase) * first / nlooks, np.sin(phase) * first / nlooks
+        igram.real[in_block], igram.imag[in_block] = (
+            real * cos - imag * sin,
+            real * sin + imag * cos,
+        )
+    empty = np.isnan(ground[0])
+    igram[empty], corr[empty] = 0, 0
+    return igram, corr
