@@ -3,10 +3,10 @@
 The public names load on first use, so that `tiledunwrap --help` need not wait for numba and xarray.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tiledunwrap import accessor
 from tiledunwrap.errors import InputError, TileError
 from tiledunwrap.version import __version__
 
@@ -59,3 +59,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+accessor.install()

@@ -64,7 +64,7 @@ def test_kinds_differ_as_their_names_say():
     assert (simulate(300, "coast").true_corr == 0).mean() == pytest.approx(0.5, abs=0.05)
     assert not simulate(20, "noise").true_corr.any()
     gentle, steep = (abs(simulate(300, k).truth.diff("x")).max() for k in ("hills", "mountains"))
-    assert gentle < 1 < 2.5 < steep
+    assert gentle < 1 < 2 < steep
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,14 @@
 
 from tiledunwrap.scene.assembly import as_raster, as_scene, checked_looks, restore_dims
 from tiledunwrap.scene.names import find_variables, ordered_dims
+from tiledunwrap.scene.values import has_data
 
 __all__ = [
     "as_raster",
     "as_scene",
     "checked_looks",
     "find_variables",
+    "has_data",
     "ordered_dims",
     "restore_dims",
 ]

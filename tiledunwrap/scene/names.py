@@ -38,6 +38,12 @@ def _listed(names: Iterable[Hashable]) -> str:
     return ", ".join(repr(name) for name in names) or "none"
 
 
+def role_by_name(name: Hashable) -> str | None:
+    """Whether a lone variable's name makes it `conncomp`, `corr` or `unw`."""
+    roles = {"conncomp": {"conncomp"}, "corr": _COHERENCE, "unw": {"unw", "unwrapped", "truth"}}
+    return next((role for role, words in roles.items() if _words(name) & words), None)
+
+
 def ordered_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
     """The array's dimensions as (..., rows, cols): by name or CF axis, else as they stand."""
 

@@ -21,6 +21,16 @@ _CHUNK_BYTES = 32 * 2**20
 _FAINTEST, _BRIGHTEST = 1e-18, 1e18
 
 
+def has_data(igram: Any, corr: Any = None, mask: Any = None) -> Any:
+    """Where a scene's pixels hold data. The arrays may be NumPy's, dask's or xarray's."""
+    valid = np.isfinite(igram)
+    if igram.dtype.kind == "c":
+        valid = valid & (igram != 0)
+    if corr is not None:
+        valid = valid & np.isfinite(corr) & (corr > 0)
+    return valid if mask is None else valid & mask
+
+
 def _chunks(shape: tuple[int, ...], dtype: Any, stored: Any) -> Any:
     wanted = (1,) * (len(shape) - 2) + ("auto", "auto")
     return da.core.normalize_chunks(wanted, shape, _CHUNK_BYTES, dtype, previous_chunks=stored)

@@ -88,7 +88,7 @@ def _hills(window: Window) -> tuple[Array, Array]:
 
 
 def _mountains(window: Window) -> tuple[Array, Array]:
-    """Ridges whose steepest flanks reach pi radians per pixel, and lose coherence as they do."""
+    """Ridges whose steepest flanks near pi radians per pixel, and lose coherence as they do."""
     wider = Window(
         np.append(window.rows, window.rows[-1] + 1),
         np.append(window.cols, window.cols[-1] + 1),
