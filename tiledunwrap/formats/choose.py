@@ -1,0 +1,115 @@
+"""Which of a file's rasters is meant."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import lazy
+from tiledunwrap.formats.raster import Product
+from tiledunwrap.scene import find_variables
+from tiledunwrap.scene.names import role_by_name
+
+_STORES = ("zarr", "netcdf", "gmt")
+"""The families whose variables have names, and so may hold a whole scene."""
+
+
+def by_name(product: Product, variable: str) -> str:
+    """The raster with this name, or this band number."""
+    names = list(product.rasters)
+    if variable in names:
+        return variable
+    if product.family == "nisar":  # its reader has already gone to the group that was asked for
+        return product.roles["main"]
+    if variable.isdecimal() and 1 <= int(variable) <= len(names):
+        return names[int(variable) - 1]
+    raise InputError(f"{product.path} has no variable {variable!r}; it has {_listed(product)}")
+
+
+def for_scene(product: Product, phase: str | None, **others: Any) -> dict[str, str]:
+    """The rasters for `igram`, and for `corr` and `mask` unless `others` has them as False."""
+    wanted = [role for role in ("corr", "mask") if others.get(role) is not False]
+    names = {role: product.roles[role] for role in wanted if role in product.roles}
+    names |= {role: others[role] for role in wanted if others.get(role)}
+    phase = by_name(product, phase) if phase else product.roles.get("igram")
+    has_names = not any(name.isdecimal() for name in product.rasters)
+    if len(product.rasters) > 1 and has_names and not product.roles:
+        try:
+            found = find_variables(_outline(product), phase, **others)
+        except InputError as error:
+            raise InputError(f"{product.path}: {error}") from None
+        return {role: str(name) for role, name in found.items()}
+    if phase is None and product.family in _STORES and len(product.rasters) == 1:
+        [only] = product.rasters
+        if role_by_name(only) in ("corr", "conncomp") or only == "mask":
+            raise InputError(f"{product.path} has no 'igram' or other phase, only {only!r}")
+    return {"igram": phase or for_role(product, "igram"), **names}
+
+
+def for_role(product: Product, role: str) -> str:
+    """The raster that stands for `igram`, `corr` or `mask`; for `main`, a result's phase."""
+    names = list(product.rasters)
+    if chosen := product.roles.get(role, product.roles.get("main")):
+        return chosen
+    if len(names) == 1:
+        return names[0]
+    if not names:
+        raise InputError(f"{product.path} holds no raster")
+    if role in names:
+        return role
+    if role == "main":
+        results = [name for name in names if role_by_name(name) == "unw"]
+        if "unw" in names or (len(results) == 1 and "igram" not in names):
+            return "unw" if "unw" in names else results[0]
+    if names == ["1", "2"]:
+        if _starts_with_amplitude(product, role):
+            return "2"
+    else:
+        sought = "igram" if role == "main" else role
+        # With the phase named, the search for the others does not fail for want of one.
+        dummy = {} if sought == "igram" else {"igram": (("y", "x"), np.zeros((1, 1)))}
+        others: dict[str, Any] = {other: False for other in ("corr", "mask") if other != sought}
+        try:
+            found = find_variables(_outline(product).assign(dummy), **others)
+        except InputError:
+            found = {}
+        if sought in found and str(found[sought]) in names:
+            return str(found[sought])
+    raise InputError(
+        f"{product.path} holds {_listed(product)}: name one, as in '{product.path}?{names[-1]}'"
+    )
+
+
+def _listed(product: Product) -> str:
+    names = list(product.rasters)
+    if names and all(name.isdecimal() for name in names):
+        return "one band" if len(names) == 1 else f"bands 1 to {len(names)}"
+    return ", ".join(map(repr, names)) or "no raster"
+
+
+def _outline(product: Product) -> xr.Dataset:
+    """The rasters' names, types and attributes, which is all that the search looks at."""
+    return xr.Dataset(
+        {
+            name: (("y", "x"), np.zeros((1, 1), _kind(raster)), raster.attrs)
+            for name, raster in product.rasters.items()
+        }
+    )
+
+
+def _kind(raster: Any) -> Any:
+    return raster.dtype if raster.scale == 1 else np.result_type(raster.dtype, "f4")
+
+
+def _starts_with_amplitude(product: Product, role: str) -> bool:
+    """Whether two nameless bands are ISCE's pair, converted: an amplitude, then the values."""
+    if any(raster.dtype.kind != "f" for raster in product.rasters.values()):
+        return False
+    first, second = (lazy.sampled_values(raster) for raster in product.rasters.values())
+    if not first.size or not second.size:
+        return False
+    looks_like_coherence = second.min() >= 0 and second.max() <= 1.01
+    if role == "corr":
+        return bool(looks_like_coherence)
+    return bool(first.min() >= 0 and not looks_like_coherence)

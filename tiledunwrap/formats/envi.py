@@ -1,0 +1,106 @@
+"""ENVI: a raw file with an `.hdr` beside it."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, raw
+from tiledunwrap.formats.grids import georeference
+from tiledunwrap.formats.raster import Hints, Product
+
+_TYPES = {
+    "1": "u1", "2": "i2", "3": "i4", "4": "f4", "5": "f8", "6": "c8", "9": "c16", "12": "u2",
+    "13": "u4", "14": "i8", "15": "u8",
+}  # fmt: skip
+
+
+def find_header(path: str) -> str | None:
+    names = (f"{base}{end}" for base in (path, files.stem(path)) for end in (".hdr", ".HDR"))
+    return files.first_file(*names)
+
+
+def data_file(header: str) -> str:
+    """The file that a header belongs to: `a.hdr` may serve `a`, `a.img` or `a.int`."""
+    base = files.stem(header)
+    if files.is_file(base):
+        return base
+    size = parse(header)[1].size
+    namesakes = [p for p in files.children(files.sibling(header, "")) if files.stem(p) == base]
+    namesakes.remove(header)
+    found = [path for path in namesakes if files.size(path) == size] or namesakes
+    if len(found) != 1:
+        raise InputError(f"{header} is a header with {len(found)} files of its name: name the data")
+    return found[0]
+
+
+def parse(header: str) -> tuple[dict[str, str], raw.Layout]:
+    pairs = re.findall(
+        r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", files.read_text(header), re.MULTILINE
+    )
+    keys = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
+    return keys, raw.Layout(
+        raw.count(keys, "lines", header),
+        raw.count(keys, "samples", header),
+        np.dtype(raw.choice(keys, "data type", header, _TYPES)),
+        raw.choice(keys, "byte order", header, {"0": "<", "1": ">"}, "0"),
+        raw.count(keys, "bands", header, 1),
+        raw.choice(keys, "interleave", header, raw.INTERLEAVES, "bsq"),
+        int(raw.number(keys, "header offset", header, 0)),
+    )
+
+
+def open_product(path: str, header: str, hints: Hints) -> Product:
+    keys, layout = parse(header)
+    tagged = "data ignore value" in keys
+    product = raw.describe(
+        path,
+        header,
+        layout,
+        hints,
+        names=("ENVI", "envi"),
+        coords=_coordinates(keys, layout),
+        keys=keys,
+        nodata=raw.number(keys, "data ignore value", header) if tagged else None,
+    )
+
+    def per_band(key: str) -> list[str]:
+        items = [item.strip() for item in keys.get(key, "").strip("{}").split(",")]
+        return items if len(items) == layout.count and all(items) else []
+
+    names = per_band("band names")
+    rasters = {}
+    for index, (number, raster) in enumerate(product.rasters.items()):
+        for key, field in (("data gain values", "scale"), ("data offset values", "offset")):
+            if items := per_band(key):
+                change: dict[str, Any] = {field: raw.number({key: items[index]}, key, header)}
+                raster = replace(raster, **change)
+        rasters[names[index] if len(set(names)) == layout.count else number] = raster
+    return replace(product, rasters=rasters)
+
+
+def _coordinates(keys: dict[str, str], layout: raw.Layout) -> dict[Hashable, Any]:
+    """GDAL knows ENVI's projections. It gets a tidy copy of the header, for two pixels."""
+    if "map info" not in keys:
+        return {}
+    from rasterio.io import MemoryFile
+
+    from tiledunwrap.formats.geotiff import open_dataset
+
+    lines = ["ENVI", "samples = 2", "lines = 1", "bands = 1", "data type = 1"]
+    wanted = ("map info", "projection info", "coordinate system string")
+    lines += [f"{key} = {keys[key]}" for key in wanted if key in keys]
+    folder = uuid4().hex
+    with (
+        MemoryFile("\n".join([*lines, ""]).encode(), dirname=folder, filename="grid.hdr"),
+        MemoryFile(bytes(2), dirname=folder, filename="grid.img") as pixels,
+        open_dataset(pixels.name) as dataset,
+    ):
+        if dataset.transform.is_identity:
+            return {}
+        crs = dataset.crs if dataset.crs and not dataset.crs.wkt.startswith("LOCAL") else None
+        return georeference((layout.rows, layout.cols), tuple(dataset.transform), crs)

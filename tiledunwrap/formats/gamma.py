@@ -1,0 +1,124 @@
+"""GAMMA: a big-endian raw file, whose size is in one of several kinds of parameter file."""
+
+import os
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, inference, raw
+from tiledunwrap.formats.grids import georeference
+from tiledunwrap.formats.raster import Hints, Product
+
+_SIZE_KEYS = [
+    ("nlines", "width"),
+    ("interferogram_azimuth_lines", "interferogram_width"),
+    ("azimuth_lines", "range_samples"),
+    ("az_samp_1", "range_samp_1"),
+    ("map_azimuth_lines", "map_width"),
+]
+_ENDINGS = (".par", "_par", ".off")
+_BY_BYTES_PER_PIXEL = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
+
+
+def own_header(path: str) -> str | None:
+    """The parameter file that is named after the data file."""
+    return files.first_file(f"{path}.par", f"{path}_par")
+
+
+def find_header(path: str, hints: Hints) -> str | None:
+    """A parameter file in the folder that fits the file's size. One serves many rasters."""
+    size = files.size(path)
+    fitting: dict[str, tuple[int, int]] = {}
+    for header in files.children(files.sibling(path, "")):
+        if header.lower().endswith(_ENDINGS) and files.is_file(header):
+            try:
+                shapes = _shapes(_parse(header), header)
+            except InputError:
+                continue  # a stranger's broken file is no reason to refuse this one
+            for shape in shapes:
+                if size / (shape[0] * shape[1]) in (1, 2, 4, 8) and hints.shape in (None, shape):
+                    fitting.setdefault(header, shape)
+    namesakes = [f"{files.stem(path)}{end}" for end in (".off", ".diff_par", ".par", ".dem_par")]
+    if namesake := next((name for name in namesakes if name in fitting), None):
+        return namesake
+    if len(set(fitting.values())) > 1:
+        options = ", ".join(f"{os.path.basename(h)} ({r} x {c})" for h, (r, c) in fitting.items())
+        raise InputError(f"{path} fits several parameter files: {options}; choose with --par")
+    # A namesake that does not fit is returned too, so that the message gives both sizes.
+    return next(iter(fitting), None) or files.first_file(*namesakes)
+
+
+def open_product(path: str, header: str, hints: Hints) -> Product:
+    keys = _parse(header)
+    shapes = _shapes(keys, header)
+    if not shapes:
+        widths = ", ".join(width for _, width in _SIZE_KEYS)
+        raise InputError(f"{header} gives no size: it needs one of {widths}, and its line count")
+    size = files.size(path)
+    rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in _BY_BYTES_PER_PIXEL), shapes[0])
+    dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols), hints)
+    product = raw.describe(
+        path,
+        header,
+        raw.Layout(rows, cols, dtype, ">"),
+        hints,
+        names=("GAMMA", "gamma"),
+        coords=_coordinates(keys, header, (rows, cols)),
+        keys=keys,
+    )
+    return replace(product, encoding={**product.encoding, "par": header})
+
+
+def _parse(header: str) -> dict[str, str]:
+    pairs = re.findall(r"^[ \t]*([\w()]+)[ \t]*:(.*)$", files.read_text(header), re.MULTILINE)
+    return {key: value.strip() for key, value in pairs}
+
+
+def _shapes(keys: dict[str, str], header: str) -> list[tuple[int, int]]:
+    """A `diff_par` has two sizes, and leaves the one that it does not use at 0."""
+    return [
+        (raw.count(keys, rows, header), raw.count(keys, cols, header))
+        for rows, cols in _SIZE_KEYS
+        if rows in keys and raw.number(keys, cols, header, 0)
+    ]
+
+
+def _type(path: str, per_pixel: float, hints: Hints) -> np.dtype[Any]:
+    """The parameter file's own `image_format` is that of another raster, so ask the values."""
+    runs = inference.byte_runs(path)
+    orders = inference.fitting_orders(runs, 4)
+    if not orders:
+        if per_pixel == 4:
+            return raw.COMPLEX_INT16
+        return np.dtype(_BY_BYTES_PER_PIXEL.get(round(per_pixel), "f4"))
+    paired = inference.is_complex(runs, f"{orders[-1]}f4")
+    if per_pixel == 1 or (per_pixel == 2 and files.suffix(path) in (".dem", ".hgt")):
+        if hints.shape is not None or paired is not True:
+            return np.dtype(_BY_BYTES_PER_PIXEL[int(per_pixel)])
+    if paired is None:
+        paired = per_pixel > 4
+    # Where this disagrees with the size, the size check says so: half a complex file is no phase.
+    return np.dtype("c8" if paired else "f4")
+
+
+def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> dict[Hashable, Any]:
+    """The corner is taken as the first pixel's outer corner, as MintPy and PyRate take it."""
+    crs = None
+    if "corner_lon" in keys:
+        names, crs = ("corner_lon", "corner_lat", "post_lon", "post_lat"), "EPSG:4326"
+    elif "corner_east" in keys:
+        names = ("corner_east", "corner_north", "post_east", "post_north")
+        if keys.get("DEM_projection", "").upper() == "UTM" and "projection_zone" in keys:
+            south = raw.number(keys, "false_northing", header, 0) > 0
+            zone = abs(int(raw.number(keys, "projection_zone", header)))
+            crs = f"EPSG:{(32700 if south else 32600) + zone}"
+    else:
+        return {}
+    if not re.search(r"WGS\D*(19)?84", keys.get("ellipsoid_name", "WGS 84"), re.IGNORECASE):
+        crs = None
+    west, north, dx, dy = (raw.number(keys, name, header) for name in names)
+    return georeference(shape, (dx, 0, west, 0, dy, north), crs)

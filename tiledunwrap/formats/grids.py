@@ -1,0 +1,82 @@
+"""Coordinates for a georeferenced raster, and lining up rasters that come from different files."""
+
+import logging
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.scene.grids import align, grid_mapping
+
+_NORTHWARD = {"y", "lat", "latitude", "northing"}
+
+
+def georeference(
+    shape: Sequence[int], transform: Sequence[float] | None, crs: Any, gcps: Any = None
+) -> dict[Hashable, Any]:
+    """Pixel centres `y` and `x`, and `spatial_ref`, as rioxarray lays them out.
+
+    `transform` is (a, b, c, d, e, f) with x = a col + b row + c and y = d col + e row + f, where
+    (0, 0) is the outer corner of the first pixel. A rotated grid has no `y` and `x`.
+    """
+    if transform is None and not crs:
+        return {}
+    import rioxarray  # noqa: F401
+    from affine import Affine
+
+    grid = xr.DataArray(np.broadcast_to(np.uint8(0), shape), dims=("y", "x"))
+    if gcps:
+        return dict(grid.rio.write_gcps(gcps, crs, inplace=True).coords.variables)
+    if crs:
+        grid.rio.write_crs(crs, inplace=True)
+    if transform is not None:
+        a, b, c, d, e, f = transform[:6]
+        grid.rio.write_transform(Affine(a, b, c, d, e, f), inplace=True)
+        if b == d == 0:
+            grid.coords["y"] = f + e * (np.arange(shape[0]) + 0.5)
+            grid.coords["x"] = c + a * (np.arange(shape[1]) + 0.5)
+            if crs:
+                grid.rio.write_coordinate_system(inplace=True)
+    return dict(grid.coords.variables)
+
+
+def line_up(
+    layer: xr.DataArray, phase: xr.DataArray, role: str, layer_path: str, phase_path: str
+) -> xr.DataArray:
+    """`layer` on the grid of `phase`, pixel for pixel. Both are (..., rows, cols).
+
+    Coordinates decide where both have them. A raster without any runs from north to south.
+    """
+    for own, wanted in zip(layer.dims[-2:], phase.dims[-2:], strict=True):
+        if own in layer.coords and wanted in phase.coords:
+            if _only_counts(layer, own) != _only_counts(phase, wanted):
+                layer = layer.drop_vars([own])
+        elif _is_south_first(layer, own) or _is_south_first(phase, wanted):
+            placed, bare = (layer_path, phase_path)[:: 1 if own in layer.coords else -1]
+            logging.getLogger("tiledunwrap").warning(
+                "%s runs from south to north; %s has no coordinates, and is taken to run from "
+                "north to south",
+                placed,
+                bare,
+            )
+            layer = layer.isel({own: slice(None, None, -1)})
+    try:
+        return xr.DataArray(align(layer, phase, role))
+    except InputError as error:
+        raise InputError(f"{layer_path} does not match {phase_path}: {error}") from None
+
+
+def _only_counts(array: xr.DataArray, dim: Hashable) -> bool:
+    """Whether a coordinate numbers the pixels, and so says nothing of where they are."""
+    values = array[dim].to_numpy()
+    if values.dtype.kind not in "fiu" or grid_mapping(array, array) is not None:
+        return False
+    return any(np.array_equal(np.sort(values), np.arange(values.size) + k) for k in (0, 0.5))
+
+
+def _is_south_first(array: xr.DataArray, dim: Hashable) -> bool:
+    if dim not in array.coords or str(dim).lower() not in _NORTHWARD or _only_counts(array, dim):
+        return False
+    return bool(array[dim][-1] > array[dim][0])

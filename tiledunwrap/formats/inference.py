@@ -1,0 +1,143 @@
+"""What the values of a raw file tell about its byte order, type and width."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiledunwrap.formats import files
+
+RUNS, RUN_BYTES = 16, 1 << 14
+"""The sample: enough runs to meet the data in a mostly empty scene, and read in a millisecond."""
+
+SANE_EXPONENT = 50
+"""Measurements lie between 2^-50 and 2^50; with their bytes reversed, only two in five do."""
+
+SANE_SHARE = 0.8
+"""Well above those two in five, and low enough for a few fill values and underflows."""
+
+CLEARLY = 0.15
+"""A difference in dissimilarity, which runs from 0 to 1, that chance does not reach in a sample."""
+
+LEAST_PAIRS = 400
+"""The dissimilarity of this many pairs is good to 0.05."""
+
+
+def byte_runs(path: str, offset: int = 0) -> list[bytes]:
+    """Runs of bytes from all over the file, each starting on a whole value of any type."""
+    size = files.size(path) - offset
+    length = size if size <= RUNS * RUN_BYTES else RUN_BYTES
+    starts = np.unique(np.linspace(0, size - length, RUNS).astype(np.int64) // 16 * 16)
+    runs = []
+    with files.open_binary(path) as file:
+        for start in starts.tolist():
+            file.seek(offset + start)
+            runs.append(file.read(length))
+    return runs
+
+
+def _values(runs: list[bytes], dtype: str) -> NDArray[Any]:
+    """The runs as one array with an even number of values from each."""
+    pair = 2 * np.dtype(dtype).itemsize
+    whole = b"".join(run[: len(run) // pair * pair] for run in runs)
+    return np.frombuffer(whole, dtype)
+
+
+def fitting_orders(runs: list[bytes], word: int) -> list[str]:
+    """The byte orders in which the runs are sane floats of `word` bytes."""
+    fraction_bits, bias = {4: (23, 127), 8: (52, 1023)}[word]
+
+    def sane(bits: NDArray[Any]) -> bool:
+        exponents = ((np.unique(bits) >> fraction_bits) & (2 * bias + 1)).astype(int)
+        usual = np.abs(exponents - bias) <= SANE_EXPONENT
+        # Zero, NaN and a fill near the largest float say nothing either way.
+        silent = (exponents >= 2 * bias) | (np.unique(bits) << 1 == 0)
+        return bool(usual.sum() >= SANE_SHARE * (~silent).sum())
+
+    # Every other word on its own, or the halves of a float64 would pass for two float32.
+    words = {order: _values(runs, f"{order}u{word}") for order in "<>"}
+    return [order for order, bits in words.items() if sane(bits[::2]) and sane(bits[1::2])]
+
+
+def is_complex(runs: list[bytes], dtype: str) -> bool | None:
+    """Whether floats of `dtype` pair up as real and imaginary parts; None if they do not tell."""
+    with np.errstate(all="ignore"):
+        pairs = _values(runs, dtype).astype(float).reshape(-1, 2)
+    pairs = pairs[(np.abs(pairs) < 1e30).all(axis=1) & (pairs != 0).any(axis=1)]
+    pairs = pairs[(pairs[:, 0] != pairs[:, 1]) | (np.abs(pairs[:, 0]) < 99)]  # a fill like -9999
+    if len(pairs) < 8:
+        return None
+    if np.allclose(np.hypot(*pairs.T), 1, atol=1e-3):
+        return True
+    values = pairs.reshape(-1)
+    low, high = values.min(), values.max()
+    # A real raster resembles its next value most; a complex one, the value after that.
+    next_one, next_but_one = (np.abs(values[k:] - values[:-k]).mean() for k in (1, 2))
+    wrapped = 3.1 < max(high, -low) < math.pi + 1e-3
+    if wrapped and np.mean(np.abs(values) > 3) > 0.01:  # a wall at pi, not a tail that ends there
+        return False
+    if next_but_one < 0.8 * next_one:
+        return True
+    centred = pairs - pairs.mean(axis=0)
+    alike = (centred[:, 0] * centred[:, 1]).mean() > 0.3 * (centred**2).mean()
+    if low >= 0 or alike or wrapped:
+        return False
+    return True if max(high, -low) > 2 * math.pi else None
+
+
+def better_width(pixels: NDArray[Any], width: int, candidates: Iterable[int]) -> int | None:
+    """The candidate that makes a clearly better picture than `width` of a run of whole rows.
+
+    In the right width each pixel resembles the one below, and the picture breaks only at the ends
+    of rows. Pure noise, and a plane, fit every width; then the answer is None.
+    """
+    if pixels.dtype.kind not in "fc":
+        return None
+    with np.errstate(all="ignore"):
+        phase = np.angle(pixels) if pixels.dtype.kind == "c" else pixels
+        unit = np.where(np.isfinite(phase) & (pixels != 0), np.cos(phase) + 1j * np.sin(phase), 0)
+
+    def unlike(lag: int) -> float:
+        """0 where pixels `lag` apart differ by a constant phase, 1 where they are unrelated."""
+        stop = min(len(unit) - lag, 1 << 17)
+        if stop < LEAST_PAIRS:
+            return math.nan
+        first, second = unit[:stop], unit[lag : lag + stop]
+        both = (first != 0) & (second != 0)
+        count = np.count_nonzero(both)
+        copies = np.count_nonzero(both & (first == second)) > count / 4  # a repeated test pattern
+        if count < LEAST_PAIRS or copies:
+            return math.nan
+        return float(1 - abs(np.vdot(first, second)) / count)
+
+    beside, below = unlike(1), unlike(width)
+    scores = {c: unlike(c) for c in candidates if c != width and c >= 8}
+    for candidate in sorted((c for c in scores if scores[c] >= 0), key=scores.__getitem__):
+        score = scores[candidate]
+        is_peak = unlike(candidate // 2) > score + CLEARLY / 2 or candidate > width
+        if is_peak and below > max(score, beside) + CLEARLY:
+            return candidate
+        if width % candidate == 0 and score <= below and _breaks(unit, width, candidate):
+            return candidate
+    return None
+
+
+def _breaks(unit: NDArray[Any], width: int, part: int) -> bool:
+    """Whether rows of `width` break at every multiple of `part`, as rows laid side by side do."""
+    rows = unit.reshape(-1, width)
+    steps = rows[:, 1:] * rows[:, :-1].conj()
+
+    def roughness(columns: NDArray[Any]) -> NDArray[Any]:
+        change = steps[:, columns] * steps[:, columns - 1].conj()
+        counts = np.count_nonzero(change, axis=0)
+        return np.where(counts >= 16, 1 - change.real.sum(axis=0) / np.maximum(counts, 1), np.nan)
+
+    seams = np.arange(part - 1, width - 1, part)
+    return bool((roughness(seams) > roughness(seams - 2) + 3 * CLEARLY).all())
+
+
+def divisors(number: int) -> list[int]:
+    small = [k for k in range(1, math.isqrt(number) + 1) if number % k == 0]
+    return sorted({*small, *(number // k for k in small)})

@@ -1,0 +1,162 @@
+"""ISCE2: a raw file with an `.xml` beside it, or a `.vrt`."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, raw
+from tiledunwrap.formats.grids import georeference
+from tiledunwrap.formats.raster import Hints, Product
+
+NAMES = ("ISCE2", "isce2")
+
+_XML_TYPES = {
+    "byte": "u1", "short": "i2", "int": "i4", "long": "i8", "float": "f4", "double": "f8",
+    "cshort": raw.COMPLEX_INT16, "cfloat": "c8", "cdouble": "c16",
+}  # fmt: skip
+_VRT_TYPES = {
+    "byte": "u1", "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "float32": "f4",
+    "float64": "f8", "cint16": raw.COMPLEX_INT16, "cfloat32": "c8", "cfloat64": "c16",
+}  # fmt: skip
+_ORDERS = {"l": "<", "b": ">", "little": "<", "big": ">", "lsb": "<", "msb": ">"}
+
+
+def find_header(path: str) -> str | None:
+    """The `.xml` of a data file, unless it is another tool's, such as ArcGIS metadata."""
+    header = files.first_file(f"{path}.xml", f"{path}.XML")
+    return header if header and "<property" in files.read_text(header).lower() else None
+
+
+def open_product(path: str, header: str, hints: Hints) -> Product:
+    root = _parse(header)
+    keys = _properties(root)
+    layout = raw.Layout(
+        raw.count(keys, "length", header),
+        raw.count(keys, "width", header),
+        np.dtype(raw.choice(keys, "data_type", header, _XML_TYPES)),
+        raw.choice(keys, "byte_order", header, _ORDERS, "l"),
+        raw.count(keys, "number_bands", header, 1),
+        raw.choice(keys, "scheme", header, raw.INTERLEAVES, "bil"),
+    )
+    vrt = files.first_file(f"{path}.vrt")
+    coords = _xml_coordinates(root, layout, header)
+    if vrt and not coords and "<SRS" in files.read_text(vrt):  # the XML has no room for a CRS
+        coords = _vrt_coordinates(_parse(vrt), layout, vrt)
+    product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
+    return _finish(product, vrt)
+
+
+def open_vrt(header: str, hints: Hints) -> Product | None:
+    """The raw file that a `.vrt` lays out; None for any other kind of VRT, which GDAL reads."""
+    root = _parse(header)
+    elements = root.findall("VRTRasterBand")
+    if not elements or any(band.get("subClass") != "VRTRawRasterBand" for band in elements):
+        return None
+    found = [
+        {**root.attrib, **band.attrib, **{item.tag: (item.text or "").strip() for item in band}}
+        for band in elements
+    ]
+    keys, name = found[0], found[0].get("SourceFilename", "")
+    path = files.first_file(files.sibling(header, name), files.stem(header))
+    if path is None:
+        raise InputError(f"{header} describes {name}, which does not exist")
+    layout = raw.Layout(
+        raw.count(keys, "rasterYSize", header),
+        raw.count(keys, "rasterXSize", header),
+        np.dtype(raw.choice(keys, "dataType", header, _VRT_TYPES, "byte")),
+        raw.choice(keys, "ByteOrder", header, _ORDERS, "lsb"),
+        len(elements),
+        offset=int(raw.number(keys, "ImageOffset", header, 0)),
+    )
+    stated = [_placement(band, layout, header) for band in found]
+    for interleave in raw.INTERLEAVES:
+        layout = replace(layout, interleave=interleave)
+        fetches = [layout.band(path, index) for index in range(layout.count)]
+        if stated == [(name, fetch.offset, *fetch.strides) for fetch in fetches]:
+            nodata = raw.number(keys, "NoDataValue", header) if "NoDataValue" in keys else None
+            coords = _vrt_coordinates(root, layout, header)
+            product = raw.describe(
+                path, header, layout, hints, names=NAMES, coords=coords, nodata=nodata
+            )
+            return _finish(product, files.first_file(f"{path}.xml"))
+    for source, offset, line, pixel in stated:  # a crop, or one band of several
+        needed = offset + (layout.rows - 1) * line + (layout.cols - 1) * pixel
+        needed += layout.dtype.itemsize
+        source = files.sibling(header, source)
+        if files.is_file(source) and (actual := files.size(source)) < needed:
+            raise InputError(f"{source} has {actual} bytes, but {header} needs {needed}")
+    return None
+
+
+def _placement(keys: dict[str, str], layout: raw.Layout, header: str) -> tuple[str, int, int, int]:
+    pixel = int(raw.number(keys, "PixelOffset", header, layout.dtype.itemsize))
+    line = int(raw.number(keys, "LineOffset", header, pixel * layout.cols))
+    return (
+        keys.get("SourceFilename", ""),
+        int(raw.number(keys, "ImageOffset", header, 0)),
+        line,
+        pixel,
+    )
+
+
+def _finish(product: Product, other_header: str | None) -> Product:
+    """Of two bands, the first is the amplitude."""
+    return replace(
+        product,
+        roles={"main": "2"} if len(product.rasters) == 2 else {},
+        sources=[*product.sources, *filter(None, [other_header])],
+    )
+
+
+def _parse(header: str) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(files.read_text(header).strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{header} is not valid XML: {error}") from error
+
+
+def _properties(element: ElementTree.Element) -> dict[str, str]:
+    """Names are in lower case here; ISCE has written them in either."""
+    return {
+        item.get("name", "").lower(): (item.findtext("value") or item.text or "").strip()
+        for item in element.findall("property")
+    }
+
+
+def _xml_coordinates(
+    root: ElementTree.Element, layout: raw.Layout, header: str
+) -> dict[Hashable, Any]:
+    """Longitude and latitude of a geocoded file. In radar geometry the same keys count looks."""
+    parts = {part.get("name", "").lower(): _properties(part) for part in root.findall("component")}
+    axes = [parts.get(name, {}) for name in ("coordinate1", "coordinate2")]
+    if not all(
+        axis.get(key, "None") != "None" for axis in axes for key in ("startingvalue", "delta")
+    ):
+        return {}
+    (west, dx), (north, dy) = (
+        (raw.number(axis, "startingvalue", header), raw.number(axis, "delta", header))
+        for axis in axes
+    )
+    shape, transform = (layout.rows, layout.cols), (dx, 0, west, 0, dy, north)
+    in_degrees = 0 < abs(dx) < 1 and 0 < abs(dy) < 1 and abs(west) <= 360 and abs(north) <= 90
+    if in_degrees:
+        return georeference(shape, transform, "EPSG:4326")
+    has_crs = (vrt := files.first_file(f"{header[:-4]}.vrt")) and "<SRS" in files.read_text(vrt)
+    return georeference(shape, transform, None) if dy < 0 and not has_crs else {}
+
+
+def _vrt_coordinates(
+    root: ElementTree.Element, layout: raw.Layout, header: str
+) -> dict[Hashable, Any]:
+    text = root.findtext("GeoTransform")
+    try:
+        c, a, b, f, d, e = map(float, text.split(",")) if text else (0, 1, 0, 0, 0, 1)
+        transform = None if (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) else (a, b, c, d, e, f)
+        crs = (root.findtext("SRS") or "").strip() if transform else None
+        return georeference((layout.rows, layout.cols), transform, crs)
+    except ValueError as error:
+        raise InputError(f"{header} has a GeoTransform or SRS that is not valid") from error

@@ -1,0 +1,41 @@
+"""NumPy's `.npy`, read in windows like any raw file."""
+
+import math
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, raw
+from tiledunwrap.formats.raster import Hints, Product, Raster, bands, default_dims
+
+
+def open_product(path: str, hints: Hints) -> Product:
+    with files.open_binary(path) as file:
+        try:
+            if npy_format.read_magic(file) == (1, 0):
+                shape, by_columns, dtype = npy_format.read_array_header_1_0(file)
+            else:
+                shape, by_columns, dtype = npy_format.read_array_header_2_0(file)
+        except ValueError as error:
+            raise InputError(f"{path} has a damaged .npy header") from error
+        offset = file.tell()
+    if len(shape) < 2 or 0 in shape or dtype.kind not in "bfciu":
+        raise InputError(f"{path} holds {dtype} of shape {shape}, and not a raster of numbers")
+    needed = offset + math.prod(shape) * dtype.itemsize
+    if (actual := files.size(path)) < needed:
+        raise InputError(f"{path} is cut short: it has {actual} bytes, and {shape} needs {needed}")
+    by_columns = by_columns and np.count_nonzero(np.array(shape) > 1) > 1
+    inner = (shape[:k] if by_columns else shape[k + 1 :] for k in range(len(shape)))
+    fetch = raw.Bytes(path, dtype, offset, tuple(math.prod(s) * dtype.itemsize for s in inner))
+    block = (*shape[:-1], 1) if by_columns else (*[1] * (len(shape) - 1), shape[-1])
+    raster = Raster(
+        path,
+        fetch,
+        shape,
+        fetch.result_type,
+        block,
+        default_dims(len(shape)),
+        byteorder=dtype.str[0].strip("|") or None,
+    )
+    return Product(path, "NumPy .npy", "npy", bands([raster]), [path])

@@ -1,0 +1,233 @@
+"""Uncompressed rasters: the layout of the bytes, its check against the file, and the reading.
+
+GDAL reads most of these too, but it fills a truncated file with zeros and believes any header.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, inference
+from tiledunwrap.formats.raster import Box, Hints, Product, Raster, bands
+
+COMPLEX_INT16 = np.dtype([("real", "i2"), ("imag", "i2")])
+"""GAMMA's SCOMPLEX and ISCE's CSHORT, for which NumPy has no type."""
+
+ORDERS = {"<": "little", ">": "big"}
+
+
+def type_name(dtype: np.dtype[Any]) -> str:
+    return "complex int16" if dtype.names else dtype.name
+
+
+def parse_type(name: str) -> np.dtype[Any]:
+    """The type that a user means by `name`."""
+    aliases = {"float": "f4", "complex": "c8", "fcomplex": "c8", "cfloat": "c8", "byte": "u1"}
+    plain = name.lower().replace("_", "").replace(" ", "")
+    if plain in ("cint16", "complexint16", "scomplex", "cshort"):
+        return COMPLEX_INT16
+    try:
+        dtype = np.dtype(aliases.get(plain, plain))
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "bfciu":
+        raise InputError(
+            f"dtype {name!r} is unknown: use complex64, float32, float64, cint16, int16 or uint8"
+        )
+    return dtype
+
+
+@dataclass(frozen=True)
+class Bytes:
+    """Reads windows of an array that lies in a file, given its offset and strides in bytes."""
+
+    path: str
+    dtype: np.dtype[Any]
+    offset: int
+    strides: tuple[int, ...]
+
+    @property
+    def result_type(self) -> np.dtype[Any]:
+        return np.dtype("c8") if self.dtype.names else self.dtype.newbyteorder("=")
+
+    def __call__(self, box: Box) -> NDArray[Any]:
+        if self.strides[-1] > self.strides[-2]:  # stored column by column
+            return replace(self, strides=self.strides[::-1])(box[::-1]).T
+        *leading, rows, cols = shape = [part.stop - part.start for part in box]
+        values = np.empty(shape, self.dtype)
+        first = self.offset + sum(p.start * s for p, s in zip(box, self.strides, strict=True))
+        row_stride, pixel_stride = self.strides[-2:]
+        with files.open_binary(self.path) as file:
+            for scene in np.ndindex(*leading):
+                start = first + sum(i * s for i, s in zip(scene, self.strides, strict=False))
+                if row_stride == cols * self.dtype.itemsize:
+                    _fill(file, start, values[scene])
+                elif pixel_stride == self.dtype.itemsize:
+                    for row in range(rows):
+                        _fill(file, start + row * row_stride, values[scene][row])
+                else:
+                    step = pixel_stride // self.dtype.itemsize
+                    line = np.empty((cols - 1) * step + 1, self.dtype)
+                    for row in range(rows):
+                        _fill(file, start + row * row_stride, line)
+                        values[scene][row] = line[::step]
+        if self.dtype.names:
+            return values.view(self.dtype["real"]).astype("f4").view("c8")
+        return values if self.dtype.isnative else values.byteswap(True).view(self.result_type)
+
+
+def _fill(file: IO[bytes], start: int, values: NDArray[Any]) -> None:
+    file.seek(start)
+    rest = memoryview(values.reshape(-1).view(np.uint8))  # type: ignore[arg-type]
+    while rest:
+        count = file.readinto(rest)  # type: ignore[attr-defined]
+        if not count:
+            raise EOFError(f"it ends before byte {start + values.nbytes}")
+        rest = rest[count:]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a header says of its file."""
+
+    rows: int
+    cols: int
+    dtype: np.dtype[Any]
+    order: str = "<"
+    count: int = 1
+    """Bands."""
+    interleave: str = "bil"
+    offset: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.offset + self.rows * self.cols * self.count * self.dtype.itemsize
+
+    def __str__(self) -> str:
+        many = f"{self.count} bands of " if self.count > 1 else ""
+        return f"{many}{self.rows} x {self.cols} {type_name(self.dtype)}"
+
+    def band(self, path: str, index: int) -> Bytes:
+        item, line = self.dtype.itemsize, self.cols * self.dtype.itemsize
+        between_bands, *strides = {
+            "bsq": (self.rows * line, line, item),
+            "bil": (line, self.count * line, item),
+            "bip": (item, self.count * line, self.count * item),
+        }[self.interleave]
+        dtype = self.dtype.newbyteorder(self.order)  # type: ignore[call-overload]
+        return Bytes(path, dtype, self.offset + index * between_bands, tuple(strides))
+
+
+def describe(
+    path: str,
+    header: str | None,
+    layout: Layout,
+    hints: Hints,
+    *,
+    names: tuple[str, str],
+    coords: Mapping[Hashable, Any] | None = None,
+    keys: Mapping[str, str] | None = None,
+    nodata: float | None = None,
+) -> Product:
+    """The product in a raw file, once its size and values agree with `layout`.
+
+    `names` are the format's, for people and for the writers; `keys` is the header's content.
+    """
+    if (actual := files.size(path)) != layout.size:
+        cause = "it is cut short, or" if actual < layout.size else "so"
+        raise InputError(
+            f"{path} has {actual} bytes, but {header} describes {layout}, which is "
+            f"{layout.size} bytes: {cause} the header is wrong"
+        )
+    if hints.width not in (None, layout.cols):
+        raise InputError(f"{path} is {layout.cols} wide according to {header}, not {hints.width}")
+    if hints.dtype and type_name(parse_type(hints.dtype)) != type_name(layout.dtype):
+        raise InputError(
+            f"{path} holds {type_name(layout.dtype)} according to {header}, not {hints.dtype}"
+        )
+    layout = replace(layout, order=hints.byteorder or layout.order)
+    _check_order(path, layout, "--byteorder" if hints.byteorder else header)
+    if header and layout.count == 1 and hints.width is None and hints.shape is None:
+        if better := inference.better_width(middle(path, layout), layout.cols, [layout.rows]):
+            raise InputError(
+                f"{path} looks {better} pixels wide, but {header} says {layout.cols}: are rows "
+                f"and columns swapped there? If not, confirm it with --width {layout.cols}"
+            )
+    if nodata is None and files.suffix(path) == ".unw":
+        nodata = 0  # what every processor writes there, and no header says
+    rasters = [
+        Raster(
+            path,
+            (fetch := layout.band(path, index)),
+            (layout.rows, layout.cols),
+            fetch.result_type,
+            (1, layout.cols),
+            coords=dict(coords or {}),
+            nodata=nodata,
+            stored_type=type_name(layout.dtype),
+            byteorder=layout.order if layout.dtype.itemsize > 1 else None,
+        )
+        for index in range(layout.count)
+    ]
+    sources = [path, header] if header else [path]
+    return Product(path, *names, bands(rasters), sources, encoding={"header": dict(keys or {})})
+
+
+def middle(path: str, layout: Layout) -> NDArray[Any]:
+    """A run of whole rows from the first band's middle, where a footprint is surest to be."""
+    longest = max(layout.rows, layout.cols) if layout.rows < 1 << 16 else layout.cols
+    rows = min(layout.rows, math.ceil(max(1 << 18, 8 * longest) / layout.cols))
+    top = (layout.rows - rows) // 2
+    return layout.band(path, 0)((slice(top, top + rows), slice(0, layout.cols))).reshape(-1)
+
+
+def _check_order(path: str, layout: Layout, claimant: str | None) -> None:
+    if layout.dtype.kind not in "fc" or layout.dtype.itemsize < 4:
+        return
+    word = layout.dtype.itemsize // (2 if layout.dtype.kind == "c" else 1)
+    fitting = inference.fitting_orders(inference.byte_runs(path, layout.offset), word)
+    if len(fitting) == 1 and layout.order not in fitting:
+        right = ORDERS[fitting[0]]
+        raise InputError(
+            f"{path} has the wrong byte order: {claimant} makes it {ORDERS[layout.order]}-endian, "
+            f"but its values make sense only as {right}-endian (--byteorder {right} reads it so)"
+        )
+
+
+def number(keys: Mapping[str, str], key: str, header: str, default: float | None = None) -> float:
+    """The number that a header's value starts with; a unit or a remark may follow it."""
+    if key not in keys:
+        if default is None:
+            raise InputError(f"{header} does not give {key}")
+        return default
+    try:
+        return float(keys[key].split()[0])
+    except (ValueError, IndexError):
+        raise InputError(f"{header} gives {key} as {keys[key]!r}, which is no number") from None
+
+
+def count(keys: Mapping[str, str], key: str, header: str, default: int | None = None) -> int:
+    """A header's value that counts rows, columns or bands."""
+    value = number(keys, key, header, default)
+    if not (value >= 1 and float(value).is_integer()):
+        raise InputError(f"{header} gives {key} as {keys[key]!r}, which is no count")
+    return int(value)
+
+
+def choice(
+    keys: Mapping[str, str], key: str, header: str, known: Mapping[str, Any], default: str = ""
+) -> Any:
+    """What a header's value stands for in `known`, whose keys are in lower case."""
+    value = keys.get(key, default).strip()
+    if value.lower() not in known:
+        given = f"gives {key} as {value!r}" if value else f"does not give {key}"
+        raise InputError(f"{header} {given}; it must be one of {', '.join(known)}")
+    return known[value.lower()]
+
+
+INTERLEAVES = {name: name for name in ("bil", "bip", "bsq")}

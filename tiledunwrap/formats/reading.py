@@ -1,0 +1,240 @@
+"""`read` and `open_raster`: any file as a lazy xarray object."""
+
+import math
+import operator
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import choose, detect, files, lazy, raw, zeros
+from tiledunwrap.formats.grids import line_up
+from tiledunwrap.formats.raster import Hints, Product, Raster
+from tiledunwrap.scene import as_raster, as_scene
+from tiledunwrap.scene.names import role_by_name
+
+Path = str | os.PathLike[str]
+
+_ORDERS = {"little": "<", "big": ">", "<": "<", ">": ">", "l": "<", "b": ">"}
+
+
+def read(
+    path: Path,
+    corr: Any = None,
+    mask: Any = None,
+    *,
+    nodata: float | None = None,
+    variable: str | None = None,
+    width: int | None = None,
+    dtype: Any = None,
+    byteorder: str | None = None,
+    par: Path | None = None,
+) -> xr.Dataset:
+    """Open an interferogram in any supported format as a lazy scene for `unwrap`.
+
+    Only headers and a few small samples are read now.
+
+    Parameters
+    ----------
+    path
+        A file, a zarr store, a SNAP export folder or an fsspec URL, with a complex interferogram
+        or a phase in radians. Its header is found beside it.
+    corr, mask
+        The coherence (0 to 1, or uint8) and the mask (nonzero where valid). Each is a file in any
+        format, the name of a variable in `path`, `"file?variable"`, or an array. By default
+        they are those that `path` holds, if any.
+    nodata
+        The value that means no data in the phase, besides the one that the file's tag names.
+        By default, exact zeros in a real phase are no data if they cover a large area, and a
+        notice says so. With NaN they are values, even where the tag is 0.
+    variable
+        The phase's variable or band number (from 1), where `path` holds several candidates.
+    width, dtype, byteorder
+        For a file without a header: its columns, and, where its values do not tell, its type
+        (such as `complex64`, `float32` or `cint16`) and byte order (`little` or `big`).
+    par
+        The GAMMA parameter file that gives the size, if it is not the one that fits in the folder.
+
+    Returns
+    -------
+    xarray.Dataset
+        `igram` and, where known, `corr`, `mask` and the attribute `nlooks`, backed by dask, with
+        coordinates and CRS. `encoding["sources"]` lists the files that it came from.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, cut short, at odds with its header, or not on the phase's grid.
+    """
+    hints, nodata = make_hints(width, dtype, byteorder, par), _checked_nodata(nodata)
+    product, variable = open_named(path, hints, variable)
+    given = {"corr": corr, "mask": mask}
+    inside = {
+        role: source if source is None or _names_variable(source, product) else False
+        for role, source in given.items()
+    }
+    names = choose.for_scene(product, variable, **inside)
+    chosen = {role: (product, product.rasters[name]) for role, name in names.items()}
+    phase = chosen["igram"][1]
+    for role, source in given.items():
+        if role not in chosen and isinstance(source, str | os.PathLike):
+            chosen[role] = _open_companion(source, role, product, phase)
+
+    chunks = lazy.chunk_shapes([raster for _, raster in chosen.values()])
+    arrays = {}
+    for (role, (holder, raster)), chunk in zip(chosen.items(), chunks, strict=True):
+        array = _upright(lazy.as_data_array(decoder(raster, role, nodata), chunk, role), holder)
+        try:
+            arrays[role] = as_raster(array, role)
+        except InputError as error:
+            raise InputError(f"{raster.path}: {error}") from None
+    layers = {role: source for role, source in given.items() if source is not False}
+    for role in given.keys() & chosen.keys():
+        layers[role] = line_up(
+            arrays[role], arrays["igram"], role, chosen[role][1].path, phase.path
+        ).assign_attrs(arrays[role].attrs)
+
+    dataset = arrays["igram"].to_dataset(name="igram").assign_attrs(product.attrs)
+    dataset.encoding = _encoding(product, *(holder for holder, _ in chosen.values()))
+    try:
+        return as_scene(dataset, layers.get("corr"), None, layers.get("mask"))
+    except InputError as error:
+        raise InputError(f"{product.path}: {error}") from None
+
+
+def open_raster(
+    path: Path,
+    variable: str | None = None,
+    *,
+    nodata: float | None = None,
+    width: int | None = None,
+    dtype: Any = None,
+    byteorder: str | None = None,
+    par: Path | None = None,
+) -> xr.DataArray:
+    """Open one raster in any supported format lazily, with no data as NaN.
+
+    Without `variable` it is the file's only raster, a result's unwrapped phase, or the second of
+    an amplitude and a value. `variable="conncomp"` also finds a result's labels in the file beside
+    it. Integers without a no-data tag stay integers. Untagged zeros are values, except in a file
+    whose name says that it is an unwrapped phase. The other arguments are those of `read`.
+    """
+    hints = make_hints(width, dtype, byteorder, par)
+    product, variable = open_named(path, hints, variable)
+    if variable in ("unw", "conncomp") and variable not in product.rasters:
+        product, variable = _part_of_result(product, variable)
+    name = choose.by_name(product, variable) if variable else choose.for_role(product, "main")
+    raster = product.rasters[name]
+    is_result = role_by_name(os.path.basename(raster.path)) == "unw" and raster.nodata is None
+    role = "igram" if is_result and raster.dtype.kind == "f" else "values"
+    [chunks] = lazy.chunk_shapes([raster])
+    array = lazy.as_data_array(decoder(raster, role, _checked_nodata(nodata)), chunks, "raster")
+    array = _upright(array, product).rename(None if name.isdecimal() else name)
+    array.attrs = {**product.attrs, **array.attrs}
+    array.encoding = {**array.encoding, **_encoding(product)}
+    return array
+
+
+def make_hints(width: Any, dtype: Any, byteorder: str | None, par: Path | None) -> Hints:
+    """The user's word on a file, checked."""
+    if width is not None and not (isinstance(width, int | np.integer) and width > 0):
+        raise InputError(f"width must be a positive whole number, not {width!r}")
+    if dtype is not None and not isinstance(dtype, str):
+        dtype = np.dtype(dtype).str if np.dtype(dtype).byteorder == ">" else np.dtype(dtype).name
+    if dtype is not None:
+        raw.parse_type(dtype)
+        if dtype[0] in "<>":
+            byteorder = byteorder or dtype[0]
+    order = byteorder and _ORDERS.get(byteorder.lower().removesuffix("endian").rstrip("-_ "))
+    if byteorder is not None and not order:
+        raise InputError(f"byteorder must be 'little' or 'big', not {byteorder!r}")
+    if par is not None and not files.is_file(par := files.locate(par)):
+        raise InputError(f"the parameter file {par} does not exist")
+    return Hints(width and operator.index(width), dtype, order, par)
+
+
+def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product, str | None]:
+    """The product at `path`, and the variable: the one given, or the one in `file?variable`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path, not {type(path).__name__}; pass arrays to unwrap")
+    name = files.locate(path)
+    before, mark, after = os.fspath(path).rpartition("?")
+    if mark and "=" not in after and not files.is_file(name) and not files.is_folder(name):
+        name, variable = files.locate(before), after
+    variable = None if variable is None else str(variable)
+    return detect.open_product(name, hints, variable), variable
+
+
+def decoder(raster: Raster, role: str, nodata: float | None) -> lazy.Decoded:
+    """How stored values become those of `igram`, `corr`, `mask` or, for any other role, plain."""
+    if role == "mask":
+        return lazy.Decoded(raster, np.dtype(bool), lazy.no_data_values(raster.nodata))
+    if role == "corr":
+        if raster.dtype == np.uint8 and (raster.scale, raster.offset) == (1, 0):
+            return lazy.Decoded(raster, raster.dtype, lazy.no_data_values(raster.nodata or None))
+        impossible = nodata is not None and not 0 <= nodata <= 1
+        return lazy.as_values(raster, nodata if impossible else None)
+    if raster.nodata == 0 and (nodata is not None or raster.dtype.kind == "c"):
+        raster = replace(raster, nodata=None)
+    if role != "igram":
+        return lazy.as_values(raster, nodata)
+    if raster.dtype.kind in "biu" and raster.dtype.itemsize == 1 and raster.scale == 1:
+        return lazy.Decoded(raster, raster.dtype)  # no phase: the scene's own check says why
+    decoded = replace(lazy.as_values(raster, nodata), dtype=np.result_type(raster.dtype, "f4"))
+    if nodata is not None or raster.nodata == 0 or raster.dtype.kind == "c" or raster.offset:
+        return decoded
+    if not zeros.has_large_area(lazy.samples(raster)):
+        return replace(decoded, watch_zeros=True)
+    zeros.announce(raster.path)
+    return replace(decoded, nodata=(*decoded.nodata, 0))
+
+
+def _checked_nodata(nodata: Any) -> float | None:
+    try:
+        return None if nodata is None else math.nan if nodata == "none" else float(nodata)
+    except (TypeError, ValueError):
+        raise InputError(f"nodata must be a number or NaN, not {nodata!r}") from None
+
+
+def _names_variable(source: Any, product: Product) -> bool:
+    return isinstance(source, str) and source in product.rasters
+
+
+def _open_companion(
+    source: Path, role: str, product: Product, phase: Raster
+) -> tuple[Product, Raster]:
+    """A coherence or mask in a file of its own. Without a header, it has the phase's size."""
+    size = (phase.shape[-2], phase.shape[-1])
+    try:
+        holder, variable = open_named(source, Hints(shape=size, likely_order=phase.byteorder))
+    except InputError as error:
+        named = not all(name.isdecimal() for name in product.rasters)
+        if named and str(error).endswith("does not exist") and os.sep not in os.fspath(source):
+            known = ", ".join(map(repr, product.rasters))
+            raise InputError(f"{error}, nor is it a variable of {product.path}: {known}") from None
+        raise
+    name = choose.by_name(holder, variable) if variable else choose.for_role(holder, role)
+    return holder, holder.rasters[name]
+
+
+def _part_of_result(product: Product, variable: str) -> tuple[Product, str | None]:
+    """A result's phase or labels, in a format that keeps them in two files."""
+    if variable == "unw":
+        return product, None
+    stem, ending = os.path.splitext(product.path)
+    if labels := files.first_file(f"{stem}.conncomp{ending}", f"{product.path}.conncomp"):
+        shape = next(iter(product.rasters.values())).shape
+        return detect.open_product(labels, Hints(shape=(shape[-2], shape[-1]))), None
+    return product, variable
+
+
+def _upright(array: xr.DataArray, product: Product) -> xr.DataArray:
+    return array.isel({array.dims[-2]: slice(None, None, -1)}) if product.bottom_up else array
+
+
+def _encoding(product: Product, *others: Product) -> dict[str, Any]:
+    sources = dict.fromkeys(name for each in (product, *others) for name in each.sources)
+    return {**product.encoding, "family": product.family, "sources": list(sources)}

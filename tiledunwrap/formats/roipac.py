@@ -1,0 +1,81 @@
+"""ROI_PAC: a raw file with an `.rsc` beside it. The extension gives the type."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats import files, inference, raw
+from tiledunwrap.formats.grids import georeference
+from tiledunwrap.formats.raster import Hints, Product
+
+_TYPES = {
+    ".int": ("c8", 1), ".slc": ("c8", 1), ".dem": ("i2", 1), ".flg": ("u1", 1), ".byt": ("u1", 1),
+    ".unw": ("f4", 2), ".cor": ("f4", 2), ".hgt": ("f4", 2), ".msk": ("f4", 2),
+}  # fmt: skip
+_BY_BYTES_PER_PIXEL = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
+
+
+def open_product(path: str, header: str, hints: Hints) -> Product:
+    pairs = re.findall(r"^[ \t]*(\w+)[ \t=:]+(.*?)[ \t]*$", files.read_text(header), re.MULTILINE)
+    keys = {key.upper(): value for key, value in pairs}
+    rows, cols = raw.count(keys, "FILE_LENGTH", header), raw.count(keys, "WIDTH", header)
+    per_pixel = files.size(path) / (rows * cols)
+    guess = _BY_BYTES_PER_PIXEL.get(round(per_pixel), "f4"), 1
+    dtype, count = _TYPES.get(files.suffix(path), guess)
+    order = ">" if keys.get("BYTE_ORDER", "").lower().startswith("big") else "<"
+    layout = raw.Layout(rows, cols, np.dtype(dtype), order, count)
+    if hints.dtype and not (count == 2 and raw.parse_type(hints.dtype).name == "float32"):
+        layout = replace(layout, dtype=raw.parse_type(hints.dtype), count=1)
+    elif count == 2 and per_pixel == 4 and not _alternates(path, replace(layout, count=1)):
+        layout = replace(layout, count=1)  # other tools leave the amplitude out
+    elif (files.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
+        layout = replace(layout, dtype=np.dtype(guess[0]), count=1)
+    elif files.suffix(path) not in _TYPES and per_pixel == 8:
+        if inference.is_complex(inference.byte_runs(path), f"{order}f4") is False:
+            layout = replace(layout, dtype=np.dtype("f4"), count=2)
+    coords = _coordinates(keys, header, (rows, cols))
+    names = ("ROI_PAC", "roipac")
+    product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
+    if files.suffix(path) == ".dem":
+        scale, offset = (
+            raw.number(keys, "Z_SCALE", header, 1),
+            raw.number(keys, "Z_OFFSET", header, 0),
+        )
+        product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
+    return replace(product, roles={"main": str(layout.count)})
+
+
+def _alternates(path: str, layout: raw.Layout) -> bool:
+    """Whether lines take turns, as in a two-band file that is cut off at its half."""
+    with np.errstate(all="ignore"):
+        lines = np.nan_to_num(raw.middle(path, layout).astype(float)).reshape(-1, layout.cols)
+    if len(lines) < 4:
+        return False
+    next_one, next_but_one = (np.abs(lines[k:] - lines[:-k]).mean() for k in (1, 2))
+    return bool(next_one > 2 * next_but_one)
+
+
+def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> dict[Hashable, Any]:
+    """`X_FIRST` and `Y_FIRST` are the outer corner, as GDAL and MintPy read them."""
+    if "X_FIRST" not in keys:
+        return {}
+    west, north, dx, dy = (
+        raw.number(keys, key, header) for key in ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP")
+    )
+    crs = None
+    zone = re.fullmatch(r"(\d+) ?([NS]?)", keys.get("UTM_ZONE", "").upper())
+    zone = zone or re.fullmatch(r"UTM ?(\d+) ?([NS]?)", keys.get("PROJECTION", "").upper())
+    if keys.get("EPSG", "").isdigit():
+        crs = f"EPSG:{keys['EPSG']}"
+    elif zone:
+        crs = f"EPSG:{(32700 if zone[2] == 'S' else 32600) + int(zone[1])}"
+    elif abs(north) <= 90 and abs(dx) < 1 and not keys.get("X_UNIT", "").lower().startswith("m"):
+        crs = "EPSG:4326"
+    try:
+        return georeference(shape, (dx, 0, west, 0, dy, north), crs)
+    except ValueError as error:
+        raise InputError(f"{header} names a CRS that is not known: {crs}") from error

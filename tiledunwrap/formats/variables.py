@@ -1,0 +1,59 @@
+"""The rasters of a store with named variables and CF attributes: zarr, netCDF or GMT."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.formats import lazy
+from tiledunwrap.formats.raster import Raster
+
+_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range"}
+_LINKS = {"grid_mapping", "coordinates", "dtype", "_Unsigned"}
+_CRS_MARKS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+
+Opener = Callable[[str], tuple[Any, tuple[int, ...], np.dtype[Any]]]
+"""Gives a variable's `Fetch`, its block, and its type and byte order as stored."""
+
+
+def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Raster]:
+    """Describe a dataset that was opened without masking and scaling. It may then be closed."""
+
+    def describe(name: Hashable, coords: dict[Hashable, Any]) -> Raster:
+        variable = dataset.variables[name]
+        fetch, block, stored = opener(str(name))
+        attrs = variable.attrs
+        fill = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", [])))
+        return Raster(
+            path,
+            fetch,
+            variable.shape,
+            stored.newbyteorder("="),
+            block,
+            variable.dims,
+            {key: c for key, c in coords.items() if set(c.dims) <= set(variable.dims)},
+            {key: value for key, value in attrs.items() if key not in _PACKING | _LINKS},
+            nodata=fill[0].real.item() if fill.size and fill.dtype.kind in "fciu" else None,
+            scale=float(np.ravel(attrs.get("scale_factor", 1))[0]),
+            offset=float(np.ravel(attrs.get("add_offset", 0))[0]),
+            byteorder=stored.str[0].strip("|") or None,
+        )
+
+    coords: dict[Hashable, Any] = {}
+    for name, variable in dataset.variables.items():
+        if variable.ndim == 0 and _CRS_MARKS & set(variable.attrs):
+            coords[name] = xr.Variable((), 0, variable.attrs)
+        elif name in dataset.coords and variable.ndim < 2:
+            attrs = {key: value for key, value in variable.attrs.items() if key != "_FillValue"}
+            plain = xr.Variable(variable.dims, variable.to_numpy(), attrs)
+            coords[name] = xr.decode_cf(xr.Dataset({"v": plain}), decode_times=False).variables["v"]
+        elif name in dataset.coords and variable.dtype.kind in "fiu":
+            raster = describe(name, {})
+            data = lazy.as_dask(lazy.as_values(raster), lazy.chunk_shapes([raster])[0], str(name))
+            coords[name] = xr.Variable(raster.dims, data, raster.attrs)
+    return {
+        str(name): describe(name, coords)
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim >= 2 and variable.dtype.kind in "bfciu"
+    }
