@@ -1,0 +1,58 @@
+"""The one dask graph that writes an output. Only small numbers come back to the client."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from tiledunwrap.formats.writing.chunks import Chunks
+from tiledunwrap.formats.writing.place import Place
+
+Saver = Callable[[Path, Mapping[str, Chunks]], None]
+"""Makes one file at a local path from the spooled variables."""
+
+
+def store(
+    arrays: Mapping[str, Any], chunks: Mapping[str, Chunks], savers: Mapping[Place, Saver]
+) -> int:
+    """Put every block in its chunks, then run the savers. Returns the highest label seen."""
+    token = uuid.uuid4().hex
+    tasks: dict[Any, Any] = {}
+    for name, array in arrays.items():
+        starts = [[0, *accumulate(sizes)] for sizes in array.chunks]
+        for index in np.ndindex(array.numblocks):
+            origin = tuple(axis[i] for axis, i in zip(starts, index, strict=True))
+            put = partial(_put, chunks[name], origin, name == "conncomp")
+            tasks[f"write-{name}-{token}", *index] = (put, (array.name, *index))
+
+    done, final = f"write-tiles-{token}", f"write-files-{token}"
+    tasks[done] = (max, list(tasks))
+    jobs = [partial(_save, place, saver, chunks) for place, saver in savers.items()]
+    for number, job in enumerate(jobs or [np.atleast_1d]):
+        tasks[final, number] = (job, done)
+
+    # An array, so that dask optimises all the variables' graphs together and shares their tiles.
+    graph = HighLevelGraph.from_collections(final, tasks, dependencies=list(arrays.values()))
+    return int(da.Array(graph, final, ((1,) * max(1, len(jobs)),), np.int64).compute()[0])
+
+
+def _put(chunks: Chunks, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
+    chunks.put(origin, block)
+    return int(np.nanmax(block, initial=0)) if labels else 0
+
+
+def _save(place: Place, saver: Saver, chunks: Mapping[str, Chunks], highest: int) -> NDArray[Any]:
+    try:
+        with place.building() as path:
+            saver(path, chunks)
+    except OSError as error:
+        error.filename = error.strerror and place.name
+        raise
+    return np.atleast_1d(highest)

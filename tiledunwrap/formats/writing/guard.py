@@ -1,0 +1,67 @@
+"""What an output may not replace."""
+
+import os
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats.writing.place import LocalPlace, Place
+
+
+class OutputExistsError(InputError, FileExistsError):
+    """The output is there already, and may not be replaced."""
+
+
+def spare_inputs(targets: Iterable[Place], sources: list[Place]) -> None:
+    """Refuse a target that is an input, lies inside one or holds one, by whatever name."""
+    for target in targets:
+        for source in sources:
+            if relation := overlap(target, source):
+                raise InputError(f"the output {target} {relation} the input {source}")
+
+
+def spare_existing(targets: Iterable[Place], overwrite: bool) -> None:
+    """Refuse to replace anything unasked, or anything but a file or a zarr store at all."""
+    for target in targets:
+        if not target.exists():
+            continue
+        if not target.is_whole():
+            raise OutputExistsError(
+                f"{target} exists and is neither a file nor a zarr store, so it is never replaced"
+            )
+        if not overwrite:
+            raise OutputExistsError(
+                f"{target} exists; use --overwrite (overwrite=True in Python) to replace it"
+            )
+
+
+def overlap(target: Place, source: Place) -> str | None:
+    """How the two places overlap, in words, if they do."""
+    ours, theirs = _lineages(target), _lineages(source)
+    for a in ours:
+        for b in theirs:
+            if a[0] == b[0]:
+                return "is"
+            if b[0] in a:
+                return "lies inside"
+            if a[0] in b:
+                return "holds"
+    return None
+
+
+def _lineages(place: Place) -> list[list[object]]:
+    """The identities of a place and of its ancestors: as named, and with links followed."""
+    if not isinstance(place, LocalPlace):
+        path = PurePosixPath(place.path)
+        return [[(type(place.fs), step) for step in (path, *path.parents)]]
+    paths = map(PurePosixPath, (place.path, os.path.realpath(place.path)))
+    return [[_identity(step) for step in (path, *path.parents)] for path in paths]
+
+
+def _identity(path: PurePosixPath) -> object:
+    """The inode, which sees through hard links, bind mounts and letter case; else the name."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return path
+    return (status.st_dev, status.st_ino) if status.st_ino else path

@@ -1,0 +1,76 @@
+"""What a format asks to have written, and the conventions that several formats share."""
+
+import errno
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from tiledunwrap.formats.writing.chunks import Chunks, Window
+from tiledunwrap.formats.writing.graph import Saver
+
+NEARLY_ZERO = np.float32(1e-10)
+"""Stands for a phase of exactly 0 where 0 means no data. Its square is still a normal float32."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The files of one output."""
+
+    rasters: Mapping[str, xr.Variable]
+    """The variables to write tile by tile."""
+    files: Mapping[str, Saver | str]
+    """By name, the main one first: how each is made, or a header's text. Empty for zarr."""
+    highest_label: int | None = None
+    """The highest label that the format holds, if it is narrower than the result."""
+    stale: tuple[str, ...] = ()
+    """Files that described an earlier output of this name, and would misdescribe this one."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """One variable as a file holds it."""
+
+    variable: str
+    dtype: DTypeLike
+    zero_is_missing: bool = False
+    highest: int | None = None
+    """Labels above this become 0. They are numbered by size, so the largest are kept."""
+
+    def values(self, chunks: Mapping[str, Chunks], window: Window) -> NDArray[Any]:
+        values = chunks[self.variable].get(window)
+        if self.zero_is_missing:
+            values = values.astype(np.float32, copy=False)
+            values[values == 0] = NEARLY_ZERO
+            values[np.isnan(values)] = 0
+        if self.highest is not None:
+            values[values > self.highest] = 0
+        return values.astype(self.dtype, copy=False)
+
+
+def beside(name: str) -> str:
+    """The name of the labels' file: `x.conncomp.tif` for `x.tif`."""
+    stem, suffix = os.path.splitext(name)
+    return f"{stem}.conncomp{suffix}"
+
+
+def require_room(path: Path, size: int) -> None:
+    """Raise if `size` bytes will not fit at `path`.
+
+    GDAL and HDF5 report a full disk late, at length or not at all, so we ask first.
+    """
+    if not hasattr(os, "posix_fallocate"):
+        return
+    try:
+        with path.open("wb") as probe:
+            os.posix_fallocate(probe.fileno(), 0, size)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
+    finally:
+        path.unlink(missing_ok=True)

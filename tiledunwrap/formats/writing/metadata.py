@@ -1,0 +1,79 @@
+"""Attributes that every store can hold, and the CF ones that readers look for."""
+
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.formats.writing.grid import find_crs, grid_mapping, image_axes
+
+MEANINGS = {
+    "unw": {"long_name": "unwrapped phase", "units": "radian"},
+    "conncomp": {"long_name": "connected component (0: not trusted)", "units": "1"},
+}
+
+PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+"""With any of these, xarray would read labels back as floats."""
+
+
+def plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as JSON values."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
+            return value.tolist()
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+    named = {str(key): value for key, value in attrs.items()}
+    return dict(json.loads(json.dumps(named, default=convert)))
+
+
+def flat(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as text, numbers and lists of numbers; anything else becomes JSON text."""
+
+    def convert(value: Any) -> Any:
+        items = value if isinstance(value, list) and value else [value]
+        if isinstance(value, str) or all(type(item) in (int, float) for item in items):
+            return value
+        return int(value) if isinstance(value, bool) else json.dumps(value)
+
+    return {key: convert(value) for key, value in plain(attrs).items() if value is not None}
+
+
+def is_raster(variable: xr.Variable) -> bool:
+    """Whether a variable is written tile by tile."""
+    return variable.ndim >= 2 and variable.dtype.kind in "biufc"
+
+
+def describe(result: xr.Dataset) -> xr.Dataset:
+    """A shallow copy with CF attributes, and without the encoding of the files it came from."""
+    mapping, crs = grid_mapping(result), find_crs(result)
+    described = result.copy()
+    described.encoding = {}
+    described.attrs = {"Conventions": "CF-1.8", **result.attrs}
+    for name, variable in described.variables.items():
+        variable.attrs = {**MEANINGS.get(str(name), {}), **variable.attrs}
+        variable.encoding = {}
+        if name in described.dims and variable.dtype.kind == "f":
+            variable.encoding["_FillValue"] = None  # CF allows no gaps in an axis
+        if name in described.data_vars and is_raster(variable):
+            for key in ("grid_mapping", "coordinates", *PACKING):
+                variable.attrs.pop(key, None)
+            if mapping is not None:
+                variable.attrs["grid_mapping"] = mapping
+    if crs is not None:
+        for name, attrs in _axis_attrs(described, crs).items():
+            if name in described.coords:
+                described[name].attrs = {**attrs, **described[name].attrs}
+    return described
+
+
+def _axis_attrs(result: xr.Dataset, crs: Any) -> dict[Hashable, dict[str, str]]:
+    """What GDAL and GMT need to take two coordinates for map axes."""
+    import pyproj
+
+    y, x = image_axes(result)
+    axes = {attrs.get("axis"): attrs for attrs in pyproj.CRS(crs.to_wkt()).cs_to_cf()}
+    return {y: axes.get("Y", {}), x: axes.get("X", {})}

@@ -1,0 +1,161 @@
+"""`write`: check, build out of sight, put in place."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import dask.array as da
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats.writing import catalog, graph, guard, zarr_store
+from tiledunwrap.formats.writing.chunks import Chunks, align
+from tiledunwrap.formats.writing.grid import main_variable
+from tiledunwrap.formats.writing.layout import Layout
+from tiledunwrap.formats.writing.place import Place, locate
+from tiledunwrap.formats.writing.staging import Staging
+
+logger = logging.getLogger("tiledunwrap")
+
+
+def write(
+    result: xr.Dataset | xr.DataArray,
+    path: str | os.PathLike[str],
+    overwrite: bool = False,
+    format: str | None = None,
+) -> None:
+    """Compute a result and store it, on the current dask scheduler, a few tiles at a time.
+
+    The output appears whole or not at all. Everything that can be checked is checked before any
+    tile is computed. A named scratch folder of the result is cleared once the output is in place.
+
+    Parameters
+    ----------
+    result
+        What `unwrap` returned, lazy or not. zarr and netCDF also take stacks and other variables.
+        A variable `amplitude` becomes the first band of an ISCE2 or ROI_PAC file.
+    path
+        A path or an fsspec URL. Its ending picks the format: `.zarr`, `.tif`, `.nc`, `.grd`,
+        `.snaphu.img`, or `.unw` in the family of the input (ISCE2 if that has none).
+    overwrite
+        Whether to replace an earlier file or zarr store. Other folders and inputs never are.
+    format
+        "zarr", "geotiff", "dolphin", "netcdf", "gmt", "isce2", "roipac", "gamma" or "snap",
+        whatever the ending.
+    """
+    dataset = _as_dataset(result)
+    with _claim(dataset, path, overwrite, format) as output:
+        highest = _build(dataset, output.layout, output.staging)
+        guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
+        output.staging.publish([target.name for target in output.targets], output.stale)
+    limit = output.layout.highest_label
+    if limit is not None and highest > limit:
+        logger.warning(
+            "%s labels go up to %d: of %d components the %d largest are kept, and the rest get 0",
+            *(output.format, limit, highest, limit),
+        )
+    _release(dataset)
+
+
+def check_output(
+    scene: xr.Dataset, path: str | os.PathLike[str], overwrite: bool, format: str | None
+) -> str:
+    """Raise what `write` would raise at once for a result of `scene`; else name the format."""
+    igram = scene["igram"]
+    blank = igram.copy(data=da.empty(igram.shape, dtype="f4", chunks=-1), deep=False)
+    stand_in = scene.drop_vars(list(scene.data_vars)).assign(unw=blank, conncomp=blank)
+    stand_in.encoding = scene.encoding
+    with _claim(stand_in, path, overwrite, format) as output:
+        return output.format
+
+
+@dataclass(frozen=True)
+class _Output:
+    format: str
+    layout: Layout
+    staging: Staging
+    targets: list[Place]
+    stale: list[str]
+
+
+@contextmanager
+def _claim(
+    dataset: xr.Dataset, path: str | os.PathLike[str], overwrite: bool, format: str | None
+) -> Iterator[_Output]:
+    """Make every check, and keep other runs away from the output."""
+    main = locate(path)
+    folder = main.parent
+    format = catalog.choose(main.name, format, dataset.encoding.get("family"))
+    layout = catalog.FORMATS[format](dataset, main.name)
+    sources = _sources(dataset)
+    awaited = dataset.encoding.get("output")
+    if format == "snap" and awaited and guard.overlap(main, locate(awaited)) == "is":
+        there = [name for name in list(layout.files)[1:] if (folder / name).exists()]
+        files = {name: file for name, file in layout.files.items() if name not in there}
+        layout = replace(layout, files=files)  # SNAP's export has written the header
+
+    names = list(layout.files) or [main.name]
+    targets = [folder / name for name in names]
+    staging = Staging(main)
+    guard.spare_inputs([*targets, staging.folder], sources)
+    with staging.claimed():
+        guard.spare_existing(targets, overwrite)
+        stale = [
+            name
+            for name in (layout.stale if main.exists() else ())
+            if name not in names
+            and (folder / name).is_file()
+            and not any(guard.overlap(folder / name, source) for source in sources)
+        ]
+        yield _Output(format, layout, staging, targets, stale)
+
+
+def _build(dataset: xr.Dataset, layout: Layout, staging: Staging) -> int:
+    """Make the output in `staging.new`. Returns the highest label."""
+    home = staging.spool if layout.files else staging.new / staging.output.name
+    staging.new.make_folder()
+    arrays, chunks = {}, {}
+    for name, raster in layout.rasters.items():
+        arrays[name], chunk = align(raster.data if raster.chunks else raster)
+        chunks[name] = Chunks(home / name, raster.shape, chunk, raster.dtype.newbyteorder("<"))
+        chunks[name].folder.make_folder()
+
+    if layout.files:
+        texts = {staging.new / k: v.encode() for k, v in layout.files.items() if isinstance(v, str)}
+    else:
+        texts = {home / key: text for key, text in zarr_store.documents(dataset, chunks).items()}
+    savers = {staging.new / k: v for k, v in layout.files.items() if not isinstance(v, str)}
+    highest = graph.store(arrays, chunks, savers)
+    for place, text in texts.items():
+        place.parent.make_folder()
+        place.write(text)
+    return highest
+
+
+def _as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(result, xr.DataArray):
+        encoding = result.encoding
+        result = result.to_dataset(name="unw" if result.name is None else result.name)
+        result.encoding = encoding
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"write takes the Dataset that unwrap returns, not {type(result).__name__}"
+        )
+    image = result[main_variable(result)]
+    if not image.size:
+        raise InputError(f"there is nothing to write: {image.name!r} has shape {image.shape}")
+    return result
+
+
+def _sources(dataset: xr.Dataset) -> list[Place]:
+    """The files that `read`, or xarray's own readers, say that the data came from."""
+    found = []
+    for encoding in (dataset.encoding, *(v.encoding for v in dataset.variables.values())):
+        found += [*encoding.get("sources", ()), encoding.get("source")]
+    return [locate(path) for path in dict.fromkeys(found) if isinstance(path, str | os.PathLike)]
+
+
+def _release(dataset: xr.Dataset) -> None:
+    """Clear the named scratch, now that nothing needs it."""
