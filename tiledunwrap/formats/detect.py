@@ -94,12 +94,12 @@ def _open_raw(path: str, hints: Hints) -> Product:
         return isce2.open_product(path, header, hints)
     if header := files.first_file(f"{path}.rsc", f"{path}.RSC"):
         return roipac.open_product(path, header, hints)
+    if header := gamma.own_header(path):
+        return gamma.open_product(path, header, hints)
     if header := files.first_file(f"{path}.hdr"):
         return envi.open_product(path, header, hints)
     if (header := files.first_file(f"{path}.vrt")) and (product := isce2.open_vrt(header, hints)):
         return product
-    if header := gamma.own_header(path):
-        return gamma.open_product(path, header, hints)
     sized = hints.width is not None or hints.shape is not None
     header = envi.find_header(path)
     if header and not (sized and _serves_another(header, path)):

@@ -21,7 +21,6 @@ _SIZE_KEYS = [
     ("map_azimuth_lines", "map_width"),
 ]
 _ENDINGS = (".par", "_par", ".off")
-_BY_BYTES_PER_PIXEL = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
 
 
 def own_header(path: str) -> str | None:
@@ -59,8 +58,8 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         widths = ", ".join(width for _, width in _SIZE_KEYS)
         raise InputError(f"{header} gives no size: it needs one of {widths}, and its line count")
     size = files.size(path)
-    rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in _BY_BYTES_PER_PIXEL), shapes[0])
-    dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols), hints)
+    rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in raw.BY_PIXEL_BYTES), shapes[0])
+    dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols))
     product = raw.describe(
         path,
         header,
@@ -87,18 +86,17 @@ def _shapes(keys: dict[str, str], header: str) -> list[tuple[int, int]]:
     ]
 
 
-def _type(path: str, per_pixel: float, hints: Hints) -> np.dtype[Any]:
+def _type(path: str, per_pixel: float) -> np.dtype[Any]:
     """The parameter file's own `image_format` is that of another raster, so ask the values."""
     runs = inference.byte_runs(path)
     orders = inference.fitting_orders(runs, 4)
-    if not orders:
+    if not orders or per_pixel == 1:
         if per_pixel == 4:
             return raw.COMPLEX_INT16
-        return np.dtype(_BY_BYTES_PER_PIXEL.get(round(per_pixel), "f4"))
+        return np.dtype(raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"))
     paired = inference.is_complex(runs, f"{orders[-1]}f4")
-    if per_pixel == 1 or (per_pixel == 2 and files.suffix(path) in (".dem", ".hgt")):
-        if hints.shape is not None or paired is not True:
-            return np.dtype(_BY_BYTES_PER_PIXEL[int(per_pixel)])
+    if per_pixel == 2 and files.suffix(path) in (".dem", ".hgt"):
+        return np.dtype("i2")
     if paired is None:
         paired = per_pixel > 4
     # Where this disagrees with the size, the size check says so: half a complex file is no phase.

@@ -42,17 +42,32 @@ def georeference(
     return dict(grid.coords.variables)
 
 
+def crs_of(array: xr.DataArray) -> Any:
+    """The array's `pyproj.CRS`, or None if it has none that PROJ knows."""
+    if (mapping := grid_mapping(array, array)) is None:
+        return None
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_cf(array[mapping].attrs)
+    except (pyproj.exceptions.CRSError, KeyError):
+        return None
+
+
 def line_up(
-    layer: xr.DataArray, phase: xr.DataArray, role: str, layer_path: str, phase_path: str
+    layer: xr.DataArray, phase: xr.DataArray, layer_path: str, phase_path: str, slack: float = 0
 ) -> xr.DataArray:
     """`layer` on the grid of `phase`, pixel for pixel. Both are (..., rows, cols).
 
-    Coordinates decide where both have them. A raster without any runs from north to south.
+    Coordinates decide where both have them, and may differ by `slack` pixels beyond rounding. A
+    raster without any runs from north to south.
     """
     for own, wanted in zip(layer.dims[-2:], phase.dims[-2:], strict=True):
         if own in layer.coords and wanted in phase.coords:
             if _only_counts(layer, own) != _only_counts(phase, wanted):
                 layer = layer.drop_vars([own])
+            elif slack:
+                layer = layer.assign_coords({own: _snapped(layer[own], phase[wanted], slack)})
         elif _is_south_first(layer, own) or _is_south_first(phase, wanted):
             placed, bare = (layer_path, phase_path)[:: 1 if own in layer.coords else -1]
             logging.getLogger("tiledunwrap").warning(
@@ -63,9 +78,19 @@ def line_up(
             )
             layer = layer.isel({own: slice(None, None, -1)})
     try:
-        return xr.DataArray(align(layer, phase, role))
+        return xr.DataArray(align(layer, phase, str(layer.name or "the raster")))
     except InputError as error:
         raise InputError(f"{layer_path} does not match {phase_path}: {error}") from None
+
+
+def _snapped(own: xr.DataArray, wanted: xr.DataArray, slack: float) -> Any:
+    """The values of `wanted`, in the direction of `own`, if the two are within `slack` pixels."""
+    if own.size == wanted.size > 1:
+        step = abs(float(wanted[1] - wanted[0]))
+        for values in (wanted.to_numpy(), wanted.to_numpy()[::-1]):
+            if np.allclose(own, values, rtol=0, atol=slack * step):
+                return values
+    return own.to_numpy()
 
 
 def _only_counts(array: xr.DataArray, dim: Hashable) -> bool:

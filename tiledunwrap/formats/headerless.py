@@ -27,7 +27,8 @@ def open_product(path: str, hints: Hints) -> Product:
             f"{path} is in no known format and has no .xml, .vrt, .rsc, .hdr or .par header that "
             "fits it: give its width with --width N, or GAMMA's parameter file with --par FILE"
         )
-    product = raw.describe(path, None, layout, hints, names=("headerless", "raw"))
+    family = "gamma" if layout.order == ">" else "raw"  # no other processor is big-endian
+    product = raw.describe(path, None, layout, hints, names=("headerless", family))
     return replace(product, roles={"main": str(layout.count)})
 
 
@@ -43,7 +44,7 @@ def _from_width(path: str, size: int, width: int, hints: Hints) -> raw.Layout:
     layout = raw.Layout(rows, width, dtype, byte_order(path, dtype, hints))
     near = range(width // WIDTH_RANGE, width * WIDTH_RANGE + 1)
     candidates = [k for k in inference.divisors(rows * width) if k in near or k == rows]
-    if better := inference.better_width(raw.middle(path, layout), width, candidates):
+    if better := raw.better_width(path, layout, candidates):
         raise InputError(
             f"{path} does not look {width} pixels wide: as {raw.type_name(dtype)} its rows line "
             f"up at width {better}. If {width} is right, say so in a header (.hdr or .rsc) as well"

@@ -87,55 +87,55 @@ def is_complex(runs: list[bytes], dtype: str) -> bool | None:
     return True if max(high, -low) > 2 * math.pi else None
 
 
-def better_width(pixels: NDArray[Any], width: int, candidates: Iterable[int]) -> int | None:
-    """The candidate that makes a clearly better picture than `width` of a run of whole rows.
+def better_width(
+    pixels: NDArray[Any], start: int, width: int, candidates: Iterable[int]
+) -> int | None:
+    """The candidate that makes a clearly better picture than `width` of the pixels from `start`.
 
     In the right width each pixel resembles the one below, and the picture breaks only at the ends
-    of rows. Pure noise, and a plane, fit every width; then the answer is None.
+    of rows. Pure noise fits every width, and so may a plane; then the answer is None.
     """
     if pixels.dtype.kind not in "fc":
         return None
     with np.errstate(all="ignore"):
         phase = np.angle(pixels) if pixels.dtype.kind == "c" else pixels
-        unit = np.where(np.isfinite(phase) & (pixels != 0), np.cos(phase) + 1j * np.sin(phase), 0)
+        valid = (np.abs(phase) < 999) & (pixels != 0)  # nor a fill like -9999
+        unit = np.where(valid, np.cos(phase) + 1j * np.sin(phase), 0)
 
     def unlike(lag: int) -> float:
         """0 where pixels `lag` apart differ by a constant phase, 1 where they are unrelated."""
-        stop = min(len(unit) - lag, 1 << 17)
-        if stop < LEAST_PAIRS:
-            return math.nan
-        first, second = unit[:stop], unit[lag : lag + stop]
-        both = (first != 0) & (second != 0)
+        first, second = unit[:-lag], unit[lag:]
+        both = valid[:-lag] & valid[lag:]
         count = np.count_nonzero(both)
-        copies = np.count_nonzero(both & (first == second)) > count / 4  # a repeated test pattern
-        if count < LEAST_PAIRS or copies:
+        if count < LEAST_PAIRS:
             return math.nan
-        return float(1 - abs(np.vdot(first, second)) / count)
+        if lag > 1 and lag != width and np.count_nonzero(both & (first == second)) > count / 4:
+            return math.nan  # a test pattern, repeated
+        return float(1 - abs(np.einsum("i,i", first.conj(), second, dtype=complex)) / count)
 
+    steps = unit[1:] * unit[:-1].conj()
+    usual = np.exp(-1j * np.angle(steps.sum()))
     beside, below = unlike(1), unlike(width)
-    scores = {c: unlike(c) for c in candidates if c != width and c >= 8}
-    for candidate in sorted((c for c in scores if scores[c] >= 0), key=scores.__getitem__):
-        score = scores[candidate]
-        is_peak = unlike(candidate // 2) > score + CLEARLY / 2 or candidate > width
-        if is_peak and below > max(score, beside) + CLEARLY:
-            return candidate
-        if width % candidate == 0 and score <= below and _breaks(unit, width, candidate):
+
+    def breaks(candidate: int) -> bool | None:
+        """Whether the picture breaks where the candidate's rows end, and those of `width` go on."""
+        ends = np.arange((-start - 1) % candidate, len(steps), candidate)
+        across = steps[ends[(start + ends + 1) % width != 0]]
+        if (count := np.count_nonzero(across)) < 16:
+            return None
+        return bool(1 - (across.sum() * usual).real / count > beside + CLEARLY + count**-0.5)
+
+    scores = {candidate: unlike(candidate) for candidate in candidates}
+    for candidate in sorted((c for c in scores if scores[c] <= below), key=scores.__getitem__):
+        score, broken = scores[candidate], breaks(candidate)
+        clearly = below > max(score, beside) + CLEARLY
+        if broken is None:  # no data at the edges, or a multiple of `width`
+            is_peak = candidate > width or unlike(candidate // 2) > score + CLEARLY / 2
+            if is_peak and (clearly or (width % candidate == 0 and below > 1.1 * score)):
+                return candidate
+        elif broken and (width % candidate == 0 or clearly or below > 2 * score):
             return candidate
     return None
-
-
-def _breaks(unit: NDArray[Any], width: int, part: int) -> bool:
-    """Whether rows of `width` break at every multiple of `part`, as rows laid side by side do."""
-    rows = unit.reshape(-1, width)
-    steps = rows[:, 1:] * rows[:, :-1].conj()
-
-    def roughness(columns: NDArray[Any]) -> NDArray[Any]:
-        change = steps[:, columns] * steps[:, columns - 1].conj()
-        counts = np.count_nonzero(change, axis=0)
-        return np.where(counts >= 16, 1 - change.real.sum(axis=0) / np.maximum(counts, 1), np.nan)
-
-    seams = np.arange(part - 1, width - 1, part)
-    return bool((roughness(seams) > roughness(seams - 2) + 3 * CLEARLY).all())
 
 
 def divisors(number: int) -> list[int]:

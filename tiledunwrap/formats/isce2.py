@@ -44,8 +44,9 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     )
     vrt = files.first_file(f"{path}.vrt")
     coords = _xml_coordinates(root, layout, header)
-    if vrt and not coords and "<SRS" in files.read_text(vrt):  # the XML has no room for a CRS
-        coords = _vrt_coordinates(_parse(vrt), layout, vrt)
+    is_placed = vrt and "<GeoTransform" in files.read_text(vrt)
+    if vrt and is_placed and "crs_wkt" not in getattr(coords.get("spatial_ref"), "attrs", ()):
+        coords = _vrt_coordinates(_parse(vrt), layout, vrt) or coords  # the XML holds no other CRS
     product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
     return _finish(product, vrt)
 
@@ -145,8 +146,7 @@ def _xml_coordinates(
     in_degrees = 0 < abs(dx) < 1 and 0 < abs(dy) < 1 and abs(west) <= 360 and abs(north) <= 90
     if in_degrees:
         return georeference(shape, transform, "EPSG:4326")
-    has_crs = (vrt := files.first_file(f"{header[:-4]}.vrt")) and "<SRS" in files.read_text(vrt)
-    return georeference(shape, transform, None) if dy < 0 and not has_crs else {}
+    return georeference(shape, transform, None) if dy < 0 else {}
 
 
 def _vrt_coordinates(

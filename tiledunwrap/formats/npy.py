@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from numpy.lib import format as npy_format
 
 from tiledunwrap.errors import InputError
@@ -25,7 +24,7 @@ def open_product(path: str, hints: Hints) -> Product:
     needed = offset + math.prod(shape) * dtype.itemsize
     if (actual := files.size(path)) < needed:
         raise InputError(f"{path} is cut short: it has {actual} bytes, and {shape} needs {needed}")
-    by_columns = by_columns and np.count_nonzero(np.array(shape) > 1) > 1
+    by_columns = by_columns and sum(n > 1 for n in shape) > 1
     inner = (shape[:k] if by_columns else shape[k + 1 :] for k in range(len(shape)))
     fetch = raw.Bytes(path, dtype, offset, tuple(math.prod(s) * dtype.itemsize for s in inner))
     block = (*shape[:-1], 1) if by_columns else (*[1] * (len(shape) - 1), shape[-1])

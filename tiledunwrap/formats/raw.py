@@ -18,7 +18,16 @@ from tiledunwrap.formats.raster import Box, Hints, Product, Raster, bands
 COMPLEX_INT16 = np.dtype([("real", "i2"), ("imag", "i2")])
 """GAMMA's SCOMPLEX and ISCE's CSHORT, for which NumPy has no type."""
 
+BY_PIXEL_BYTES = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
+"""The usual type of a file whose header gives only its size."""
+
 ORDERS = {"<": "little", ">": "big"}
+
+MIDDLE_PIXELS = 1 << 18
+"""The sample in which a width is checked: a dozen rows of a wide scene, and read in no time."""
+
+WIDEST = 1 << 18
+"""Pixels. No larger width is suggested, which keeps that sample small."""
 
 
 def type_name(dtype: np.dtype[Any]) -> str:
@@ -119,7 +128,7 @@ class Layout:
             "bil": (line, self.count * line, item),
             "bip": (item, self.count * line, self.count * item),
         }[self.interleave]
-        dtype = self.dtype.newbyteorder(self.order)  # type: ignore[call-overload]
+        dtype = self.dtype.newbyteorder(">" if self.order == ">" else "<")
         return Bytes(path, dtype, self.offset + index * between_bands, tuple(strides))
 
 
@@ -151,13 +160,13 @@ def describe(
             f"{path} holds {type_name(layout.dtype)} according to {header}, not {hints.dtype}"
         )
     layout = replace(layout, order=hints.byteorder or layout.order)
-    _check_order(path, layout, "--byteorder" if hints.byteorder else header)
-    if header and layout.count == 1 and hints.width is None and hints.shape is None:
-        if better := inference.better_width(middle(path, layout), layout.cols, [layout.rows]):
-            raise InputError(
-                f"{path} looks {better} pixels wide, but {header} says {layout.cols}: are rows "
-                f"and columns swapped there? If not, confirm it with --width {layout.cols}"
-            )
+    _check_order(path, layout, "--byteorder" if hints.byteorder else header, hints)
+    is_confirmed = hints.width is not None or hints.shape is not None
+    if header and not is_confirmed and (better := better_width(path, layout, [layout.rows])):
+        raise InputError(
+            f"{path} looks {better} pixels wide, but {header} says {layout.cols}: are rows "
+            f"and columns swapped there? If not, confirm it with --width {layout.cols}"
+        )
     if nodata is None and files.suffix(path) == ".unw":
         nodata = 0  # what every processor writes there, and no header says
     rasters = [
@@ -178,24 +187,36 @@ def describe(
     return Product(path, *names, bands(rasters), sources, encoding={"header": dict(keys or {})})
 
 
-def middle(path: str, layout: Layout) -> NDArray[Any]:
-    """A run of whole rows from the first band's middle, where a footprint is surest to be."""
-    longest = max(layout.rows, layout.cols) if layout.rows < 1 << 16 else layout.cols
-    rows = min(layout.rows, math.ceil(max(1 << 18, 8 * longest) / layout.cols))
+def middle(path: str, layout: Layout, reach: int = 0) -> tuple[int, NDArray[Any]]:
+    """The first row, and the values, of a band's middle, where a footprint is surest to be.
+
+    It is long enough to hold several rows that are `reach` pixels wide.
+    """
+    rows = min(layout.rows, math.ceil(max(MIDDLE_PIXELS, 4 * reach) / layout.cols))
     top = (layout.rows - rows) // 2
-    return layout.band(path, 0)((slice(top, top + rows), slice(0, layout.cols))).reshape(-1)
+    return top, layout.band(path, 0)((slice(top, top + rows), slice(0, layout.cols)))
 
 
-def _check_order(path: str, layout: Layout, claimant: str | None) -> None:
+def better_width(path: str, layout: Layout, candidates: list[int]) -> int | None:
+    """The candidate, if any, in which a one-band file makes a clearly better picture."""
+    candidates = [width for width in candidates if 8 <= width <= WIDEST and width != layout.cols]
+    if layout.count > 1 or not candidates:
+        return None
+    top, values = middle(path, layout, max(candidates))
+    return inference.better_width(values.reshape(-1), top * layout.cols, layout.cols, candidates)
+
+
+def _check_order(path: str, layout: Layout, claimant: str | None, hints: Hints) -> None:
     if layout.dtype.kind not in "fc" or layout.dtype.itemsize < 4:
         return
     word = layout.dtype.itemsize // (2 if layout.dtype.kind == "c" else 1)
     fitting = inference.fitting_orders(inference.byte_runs(path, layout.offset), word)
     if len(fitting) == 1 and layout.order not in fitting:
         right = ORDERS[fitting[0]]
+        remedy = "mend the header" if hints.shape else f"--byteorder {right} reads it so"
         raise InputError(
             f"{path} has the wrong byte order: {claimant} makes it {ORDERS[layout.order]}-endian, "
-            f"but its values make sense only as {right}-endian (--byteorder {right} reads it so)"
+            f"but its values make sense only as {right}-endian ({remedy})"
         )
 
 

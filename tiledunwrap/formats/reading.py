@@ -1,7 +1,6 @@
 """`read` and `open_raster`: any file as a lazy xarray object."""
 
 import math
-import operator
 import os
 from dataclasses import replace
 from typing import Any
@@ -17,6 +16,9 @@ from tiledunwrap.scene import as_raster, as_scene
 from tiledunwrap.scene.names import role_by_name
 
 Path = str | os.PathLike[str]
+
+GAMMA_SLACK = 0.55
+"""Pixels. Some tools take GAMMA's corner for a pixel's centre, and others for its outer corner."""
 
 _ORDERS = {"little": "<", "big": ">", "<": "<", ">": ">", "l": "<", "b": ">"}
 
@@ -93,9 +95,10 @@ def read(
             raise InputError(f"{raster.path}: {error}") from None
     layers = {role: source for role, source in given.items() if source is not False}
     for role in given.keys() & chosen.keys():
-        layers[role] = line_up(
-            arrays[role], arrays["igram"], role, chosen[role][1].path, phase.path
-        ).assign_attrs(arrays[role].attrs)
+        holder, raster = chosen[role]
+        slack = GAMMA_SLACK if (holder.family == "gamma") != (product.family == "gamma") else 0
+        layer = line_up(arrays[role], arrays["igram"], raster.path, phase.path, slack)
+        layers[role] = layer.assign_attrs(arrays[role].attrs)
 
     dataset = arrays["igram"].to_dataset(name="igram").assign_attrs(product.attrs)
     dataset.encoding = _encoding(product, *(holder for holder, _ in chosen.values()))
@@ -138,7 +141,9 @@ def open_raster(
     return array
 
 
-def make_hints(width: Any, dtype: Any, byteorder: str | None, par: Path | None) -> Hints:
+def make_hints(
+    width: Any = None, dtype: Any = None, byteorder: str | None = None, par: Path | None = None
+) -> Hints:
     """The user's word on a file, checked."""
     if width is not None and not (isinstance(width, int | np.integer) and width > 0):
         raise InputError(f"width must be a positive whole number, not {width!r}")
@@ -151,9 +156,10 @@ def make_hints(width: Any, dtype: Any, byteorder: str | None, par: Path | None) 
     order = byteorder and _ORDERS.get(byteorder.lower().removesuffix("endian").rstrip("-_ "))
     if byteorder is not None and not order:
         raise InputError(f"byteorder must be 'little' or 'big', not {byteorder!r}")
-    if par is not None and not files.is_file(par := files.locate(par)):
-        raise InputError(f"the parameter file {par} does not exist")
-    return Hints(width and operator.index(width), dtype, order, par)
+    header = None if par is None else files.locate(par)
+    if header is not None and not files.is_file(header):
+        raise InputError(f"the parameter file {header} does not exist")
+    return Hints(None if width is None else int(width), dtype, order, header)
 
 
 def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product, str | None]:
@@ -168,7 +174,7 @@ def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product,
     return detect.open_product(name, hints, variable), variable
 
 
-def decoder(raster: Raster, role: str, nodata: float | None) -> lazy.Decoded:
+def decoder(raster: Raster, role: str, nodata: float | None, quiet: bool = False) -> lazy.Decoded:
     """How stored values become those of `igram`, `corr`, `mask` or, for any other role, plain."""
     if role == "mask":
         return lazy.Decoded(raster, np.dtype(bool), lazy.no_data_values(raster.nodata))
@@ -188,7 +194,8 @@ def decoder(raster: Raster, role: str, nodata: float | None) -> lazy.Decoded:
         return decoded
     if not zeros.has_large_area(lazy.samples(raster)):
         return replace(decoded, watch_zeros=True)
-    zeros.announce(raster.path)
+    if not quiet:
+        zeros.announce(raster.path)
     return replace(decoded, nodata=(*decoded.nodata, 0))
 
 

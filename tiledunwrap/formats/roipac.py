@@ -16,7 +16,8 @@ _TYPES = {
     ".int": ("c8", 1), ".slc": ("c8", 1), ".dem": ("i2", 1), ".flg": ("u1", 1), ".byt": ("u1", 1),
     ".unw": ("f4", 2), ".cor": ("f4", 2), ".hgt": ("f4", 2), ".msk": ("f4", 2),
 }  # fmt: skip
-_BY_BYTES_PER_PIXEL = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
+_OF_THE_FILE = re.compile(r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PROJECTION|DATUM|EPSG")
+"""The other keys, such as WAVELENGTH and DATE12, describe the scene and become its attributes."""
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
@@ -24,7 +25,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     keys = {key.upper(): value for key, value in pairs}
     rows, cols = raw.count(keys, "FILE_LENGTH", header), raw.count(keys, "WIDTH", header)
     per_pixel = files.size(path) / (rows * cols)
-    guess = _BY_BYTES_PER_PIXEL.get(round(per_pixel), "f4"), 1
+    guess = raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"), 1
     dtype, count = _TYPES.get(files.suffix(path), guess)
     order = ">" if keys.get("BYTE_ORDER", "").lower().startswith("big") else "<"
     layout = raw.Layout(rows, cols, np.dtype(dtype), order, count)
@@ -34,9 +35,8 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         layout = replace(layout, count=1)  # other tools leave the amplitude out
     elif (files.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
         layout = replace(layout, dtype=np.dtype(guess[0]), count=1)
-    elif files.suffix(path) not in _TYPES and per_pixel == 8:
-        if inference.is_complex(inference.byte_runs(path), f"{order}f4") is False:
-            layout = replace(layout, dtype=np.dtype("f4"), count=2)
+    elif files.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
+        layout = replace(layout, dtype=np.dtype("f4"), count=2)
     coords = _coordinates(keys, header, (rows, cols))
     names = ("ROI_PAC", "roipac")
     product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
@@ -46,13 +46,18 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
             raw.number(keys, "Z_OFFSET", header, 0),
         )
         product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
-    return replace(product, roles={"main": str(layout.count)})
+    attrs: dict[Hashable, Any] = {k: v for k, v in keys.items() if not _OF_THE_FILE.fullmatch(k)}
+    return replace(product, roles={"main": str(layout.count)}, attrs=attrs)
+
+
+def _is_real(path: str, order: str) -> bool:
+    return inference.is_complex(inference.byte_runs(path), f"{order}f4") is False
 
 
 def _alternates(path: str, layout: raw.Layout) -> bool:
     """Whether lines take turns, as in a two-band file that is cut off at its half."""
     with np.errstate(all="ignore"):
-        lines = np.nan_to_num(raw.middle(path, layout).astype(float)).reshape(-1, layout.cols)
+        lines = np.nan_to_num(raw.middle(path, layout)[1].astype(float))
     if len(lines) < 4:
         return False
     next_one, next_but_one = (np.abs(lines[k:] - lines[:-k]).mean() for k in (1, 2))

@@ -1,5 +1,6 @@
 """The folder that SNAP's "Snaphu Export" writes."""
 
+import logging
 import os
 import re
 from dataclasses import replace
@@ -93,9 +94,10 @@ def _coherence(phase: str, neighbours: list[str]) -> str | None:
     if len(found) > 1:
         dates = "_".join(re.findall(r"\d\d[A-Za-z]{3}\d{4}", os.path.basename(phase)))
         found = [path for path in found if dates and dates in os.path.basename(path)]
-        if len(found) != 1:
-            raise InputError(f"no coherence beside {phase} is clearly its own: keep only one there")
-    return found[0] if found else None
+    if len(found) == 1:
+        return found[0]
+    logging.getLogger("tiledunwrap").warning("the export has no coherence that goes with %s", phase)
+    return None
 
 
 def _one_image(path: str, hints: Hints) -> Product:
