@@ -4,22 +4,43 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+f32: Any = np.float32
+"""In a kernel, a bare Python float would widen a whole loop to float64."""
+
+u64: Any = np.uint64
+"""In a kernel, an unsigned index needs no test for wrapping around, so its loop can vectorise."""
+
 # Reordering lets sums vectorise. NaN and infinity keep their meaning: they mark missing data.
-_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop that releases the GIL, and cache it on disk."""
-    options = {"nogil": True, "fastmath": _MATH, "error_model": "numpy"}
-    return cast(_Function, numba.njit(cache=True, **options)(function))
+    """Compile a loop that releases the GIL, and cache it on disk.
+
+    numba caches beside the source or, if that is read-only, in the user's cache folder. Where it
+    can write to neither, the loop is compiled anew in each process.
+    """
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:
     """Compile a helper that only kernels call, and merge it into their loops."""
-    options = {"fastmath": _MATH, "error_model": "numpy", "no_cpython_wrapper": True}
-    return cast(_Function, numba.njit(forceinline=True, **options)(function))
+    return cast(_Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def part(function: _Function) -> _Function:
+    """Compile a whole loop that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,106 @@
+"""Local means, sums over cells, and the interpolation back from cells to pixels."""
+
+import numpy as np
+from scipy import ndimage
+
+from tiledunwrap.kernels.jit import Array, f32, kernel
+
+TRUNCATE = 4.0
+"""A Gaussian ends this many standard deviations from its centre."""
+
+_COUNT = 1 << 23  # one int32 carries a sum of int16 values below this bit and their count above
+
+
+def gaussian(values: Array, sigma: float | tuple[float, float], truncate: float = TRUNCATE) -> Array:
+    """A Gaussian blur of the last two axes, with zeros outside."""
+    blurred: Array = ndimage.gaussian_filter(
+        values, sigma, mode="constant", truncate=truncate, axes=(-2, -1)
+    )
+    return blurred
+
+
+def local_mean(values: Array, valid: Array, radius: int) -> Array:
+    """The mean of int16 `values` over the valid pixels within `radius` (at most 5), as int16.
+
+    `valid` is uint8, and `values` is 0 wherever it is 0. So is the mean.
+    """
+    means = np.empty_like(values)
+    sums = np.zeros((2, values.shape[1] + 2 * radius), np.int32)
+    _local_mean(values, valid, radius, sums[0], sums[1], means)
+    return means
+
+
+@kernel
+def _local_mean(
+    values: Array, valid: Array, radius: int, padded: Array, total: Array, means: Array
+) -> None:
+    rows, cols = values.shape
+    columns = padded[radius:]
+    for row in range(-radius, rows):
+        for moving, sign in (row + radius, np.int32(1)), (row - radius - 1, np.int32(-1)):
+            if 0 <= moving < rows:
+                for col in range(cols):
+                    packed = values[moving, col] + (_COUNT if valid[moving, col] else 0)
+                    columns[col] += sign * packed
+        if row < 0:
+            continue
+        for col in range(cols):
+            total[col] = padded[col]
+        for shift in range(1, 2 * radius, 2):
+            shifted = padded[shift:]
+            for col in range(cols):
+                total[col] += shifted[col] + shifted[col + 1]
+        for col in range(cols):
+            count = np.int32((total[col] + _COUNT // 2) >> 23)
+            mean = f32(np.int32(total[col] - count * _COUNT)) / f32(count)
+            means[row, col] = np.int32(mean if valid[row, col] else f32(0))
+
+
+def cell_sums(values: Array, cell: int) -> Array:
+    """Sums over squares of `cell` pixels from the first one, as float32."""
+    rows, cols = (-(-size // cell) for size in values.shape)
+    sums = np.empty((rows, cols), np.float32)
+    _cell_sums(values, cell, np.zeros(cols * cell, np.float32), sums)
+    return sums
+
+
+@kernel
+def _cell_sums(values: Array, cell: int, columns: Array, sums: Array) -> None:
+    for row in range(sums.shape[0]):
+        for line in values[row * cell : (row + 1) * cell]:
+            for col in range(line.size):
+                columns[col] += f32(line[col])
+        for col in range(sums.shape[1]):
+            total = f32(0)
+            for i in range(col * cell, (col + 1) * cell):
+                total += columns[np.uint64(i)]
+                columns[np.uint64(i)] = 0
+            sums[row, col] = total
+
+
+def enlarge(cells: Array, cell: int, rows: range, cols: range) -> Array:
+    """Interpolate float32 values at the centres of cells linearly to the given pixels."""
+    weights = []
+    for pixels, count in zip((rows, cols), cells.shape, strict=True):
+        place = np.clip((np.arange(pixels.start, pixels.stop) + 0.5) / cell - 0.5, 0, count - 1)
+        low = place.astype(np.uint32)
+        weights += [low, np.minimum(low + 1, count - 1), (place - low).astype(np.float32)]
+    enlarged = np.empty((len(rows), len(cols)), np.float32)
+    across = np.empty((cells.shape[0], len(cols)), np.float32)
+    _enlarge(np.ascontiguousarray(cells), tuple(weights[:3]), tuple(weights[3:]), across, enlarged)
+    return enlarged
+
+
+@kernel
+def _enlarge(
+    cells: Array, rows: tuple[Array, ...], cols: tuple[Array, ...], across: Array, enlarged: Array
+) -> None:
+    left, right, share = cols
+    for row in range(rows[0][0], rows[1][-1] + 1):
+        for col in range(share.size):
+            start = cells[row, left[col]]
+            across[row, col] = start + share[col] * (cells[row, right[col]] - start)
+    for row in range(enlarged.shape[0]):
+        above, below, down = across[rows[0][row]], across[rows[1][row]], rows[2][row]
+        for col in range(share.size):
+            enlarged[row, col] = above[col] + down * (below[col] - above[col])

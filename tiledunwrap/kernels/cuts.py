@@ -1,0 +1,146 @@
+"""Exact minimum-cost cuts on a grid, by successive shortest paths (Ahuja, Magnanti and Orlin 1993).
+
+Edge arrays have the shape (2, rows, cols): index 0 is the edge from a pixel to its right neighbour,
+index 1 the edge to the one below. A node is the loop of four pixels whose top left pixel it shares
+an index with. All around the grid lies ground, which gives and takes any charge.
+"""
+
+import numpy as np
+
+from tiledunwrap.kernels.jit import Array, inline, kernel
+
+SEARCH_LIMITS = (24, 400, 6000, 1 << 31)
+"""Nodes that one search may settle, sweep by sweep. Pairing close residues first keeps them small."""
+
+
+def minimum_cuts(charge: Array, costs: Array) -> Array:
+    """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
+
+    `charge` is int8 (rows, cols), its last row and column zero. `costs` is uint16
+    (2, rows, cols, 2): the price of each cycle added to an edge, and of each one taken away.
+    """
+    rows, cols = charge.shape
+    nodes = (rows + 1) * cols  # a row of ground comes first
+    excess = np.zeros(nodes, np.int8)
+    excess[cols:] = charge.ravel()
+    cuts = np.zeros((2, rows, cols), np.int16)
+    state = np.zeros((nodes, 2), np.int32)
+    came_by = np.zeros(nodes, np.uint8)
+    ground = np.zeros((rows + 1, cols), np.bool_)
+    ground[0] = ground[-1] = ground[:, -1] = True
+    # Sized for the worst case; only the pages that a search reaches become resident.
+    heap, seen = np.empty(3 * nodes + 8, np.int64), np.empty(nodes, np.int32)
+    network = costs.reshape(-1), cuts.reshape(-1), ground.reshape(-1), cols
+    sources = np.flatnonzero(excess != 0)
+    for limit in SEARCH_LIMITS:
+        _sweep(sources, limit, excess, *network, state, came_by, heap, seen)
+        sources = sources[excess[sources] != 0]
+    return cuts
+
+
+_POTENTIAL, _DISTANCE = 0, 1  # columns of a node's state; distance 0 means not reached
+
+
+@inline
+def _move(node: int, way: int, cols: int, pixels: int) -> tuple[int, int, int]:
+    """Up, down, left or right: the next node, the edge crossed and what a + charge adds to it."""
+    if way == 0:
+        return node - cols, node - cols, -1
+    if way == 1:
+        return node + cols, node, 1
+    if way == 2:
+        return node - 1, pixels + node - cols, 1
+    return node + 1, pixels + node - cols + 1, -1
+
+
+@inline
+def _push(heap: Array, size: int, key: int) -> None:
+    place = np.uint64(size)
+    while place > 0:
+        parent = (place - np.uint64(1)) >> np.uint64(1)
+        if heap[parent] <= key:
+            break
+        heap[place] = heap[parent]
+        place = parent
+    heap[place] = key
+
+
+@inline
+def _pop(heap: Array, size: int) -> int:
+    """Take the least key; `size` is the count after that."""
+    least, key, place = heap[0], heap[size], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += heap[np.uint64(child + 1)] < heap[np.uint64(child)]
+        if heap[np.uint64(child)] >= key:
+            break
+        heap[np.uint64(place)] = heap[np.uint64(child)]
+        place = child
+    heap[np.uint64(place)] = key
+    return least  # type: ignore[no-any-return]
+
+
+@kernel
+def _sweep(
+    sources: Array,
+    limit: int,
+    excess: Array,
+    costs: Array,
+    cuts: Array,
+    ground: Array,
+    cols: int,
+    state: Array,
+    came_by: Array,
+    heap: Array,
+    seen: Array,
+) -> None:
+    """Send each source's charge to the nearest taker that a search of `limit` nodes finds."""
+    pixels = cuts.size // 2
+    for source in sources:
+        while excess[source] != 0:
+            sign = 1 if excess[source] > 0 else -1
+            state[source, _DISTANCE] = 1
+            heap[0], size = (1 << 32) | source, 1
+            seen[0], reached = source, 1
+            taker, length, settled = -1, 0, 0
+            while settled < limit:
+                size -= 1
+                key = _pop(heap, size)
+                node, distance = key & 0xFFFFFFFF, key >> 32
+                if distance > state[node, _DISTANCE]:
+                    continue
+                if ground[node] or excess[node] * sign < 0:
+                    taker, length = node, distance
+                    break
+                settled += 1
+                potential = state[node, _POTENTIAL]
+                for way in range(4):
+                    to, edge, change = _move(node, way, cols, pixels)
+                    change *= sign
+                    cut = cuts[np.uint64(edge)]
+                    if cut * change >= 0:
+                        price = np.int64(costs[np.uint64(2 * edge + (change < 0))])
+                    else:
+                        price = -np.int64(costs[np.uint64(2 * edge + (cut < 0))])
+                    there = np.uint64(to)
+                    farther = distance + price + sign * (potential - state[there, _POTENTIAL])
+                    known = state[there, _DISTANCE]
+                    if known == 0:
+                        seen[reached] = to
+                        reached += 1
+                    elif farther >= known:
+                        continue
+                    state[there, _DISTANCE], came_by[there] = farther, way
+                    _push(heap, size, (farther << 32) | to)
+                    size += 1
+            for node in seen[:reached]:
+                state[node, _POTENTIAL] -= sign * max(length - state[node, _DISTANCE], 0)
+                state[node, _DISTANCE] = 0
+            if taker < 0:
+                break
+            excess[source] -= sign
+            if not ground[taker]:
+                excess[taker] += sign
+            while taker != source:
+                taker, edge, change = _move(taker, came_by[taker] ^ 1, cols, pixels)
+                cuts[edge] -= change * sign

@@ -1,0 +1,146 @@
+"""What the guide says about each edge between two pixels: its likeliest step and the price of others.
+
+Edge arrays have the shape (2, rows, cols): index 0 is the edge from a pixel to its right neighbour,
+index 1 the edge to the one below.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiledunwrap.kernels.guide import ONE, Guide
+from tiledunwrap.kernels.jit import Array, f32, kernel, part
+from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
+
+PRICE = 8000.0
+"""The cost of one cycle across a perfect edge, where a dead zone's edges cost 1."""
+
+LEAST_QUALITY = 0.003
+"""Lets a smooth guide count for a little across rivers and gaps, which sets the far side's level."""
+
+SLOPE_TRUST = 1.5
+"""The expected slope is the local mean one, shrunk once its consistency is under 1 / this."""
+
+SPAN = 5
+"""The local mean slope is taken over this many edges each way."""
+
+
+@dataclass(frozen=True)
+class Edges:
+    steps: Array
+    """int8: the cycles that bring the guide's difference nearest to the expected slope."""
+    costs: Array
+    """uint16 (2, rows, cols, 2): the price of each cycle more, and of each cycle less."""
+    consistency: Array
+    """uint8 (rows, cols): the squared length of the local mean slope's phasor, 255 for 1."""
+
+
+def weigh_edges(guide: Guide) -> Edges:
+    rows, cols = guide.angle.shape
+    edges = Edges(
+        np.zeros((2, rows, cols), np.int8),
+        np.zeros((2, rows, cols, 2), np.uint16),
+        np.full((rows, cols), 255, np.uint8),
+    )
+    tune = np.array([PRICE, LEAST_QUALITY, SLOPE_TRUST], np.float32)
+    for axis in range(2):
+        ring = np.zeros((SPAN + 1, 2, cols + SPAN), np.float32)
+        across = np.arange(cols - (axis == 0))
+        share = 1 / (np.minimum(across, 2) + 1 + np.minimum(across[::-1], 2))
+        _weigh(
+            guide.angle,
+            guide.quality,
+            axis,
+            ring,
+            share.astype(np.float32),
+            edges.steps[axis],
+            edges.costs[axis].view(np.uint32).reshape(rows, cols),
+            edges.consistency,
+            tune,
+        )
+    return edges
+
+
+@kernel
+def _weigh(
+    angle: Array,
+    quality: Array,
+    axis: int,
+    ring: Array,
+    share: Array,
+    steps: Array,
+    costs: Array,
+    consistency: Array,
+    tune: Array,
+) -> None:
+    """`ring` holds the last five rows of slope phasors, then their sum."""
+    down, right = axis, 1 - axis
+    rows, cols = angle.shape[0] - down, share.size
+    for row in range(-2, rows):
+        ahead = row + 2
+        real, imag = ring[ahead % SPAN, 0, 2:], ring[ahead % SPAN, 1, 2:]
+        if ahead < rows:
+            here, there = angle[ahead], angle[ahead + down, right:]
+            for col in range(cols):
+                real[col], imag[col] = phasor(f32(STEP) * (f32(there[col]) - f32(here[col])))
+        else:
+            for col in range(cols):
+                real[col] = imag[col] = 0
+        if row < 0:
+            continue
+        for plane in range(2):
+            for col in range(cols + 2):
+                total = ring[0, plane, col] + ring[1, plane, col] + ring[2, plane, col]
+                ring[SPAN, plane, col] = total + ring[3, plane, col] + ring[4, plane, col]
+        row_share = f32(1) / f32(min(row, 2) + 1 + min(rows - 1 - row, 2))
+        _mean_slope(ring[SPAN, 0], ring[SPAN, 1], share, row_share, tune[2], ring[(row + 3) % SPAN])
+        _price(
+            (angle[row], angle[row + down, right:]),
+            (quality[row], quality[row + down, right:]),
+            ring[(row + 3) % SPAN],
+            cols,
+            steps[row],
+            costs[row],
+            consistency[row],
+            tune[0], tune[1],
+        )
+
+
+@part
+def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, trust: float, slope: Array) -> None:
+    """Fill `slope`, from its third column on, with the expected slope and its consistency."""
+    for col in range(share.size):
+        x = real[col] + real[col + 1] + real[col + 2] + real[col + 3] + real[col + 4]
+        y = imag[col] + imag[col + 1] + imag[col + 2] + imag[col + 3] + imag[col + 4]
+        length = np.sqrt(x * x + y * y) * share[col] * row_share
+        belief = trust * length
+        slope[0, col + 2] = argument(x, y) * (belief if belief < f32(1) else f32(1))
+        slope[1, col + 2] = length * length if length < f32(1) else f32(1)
+
+
+@part
+def _price(
+    angles: tuple[Array, Array],
+    qualities: tuple[Array, Array],
+    slope: Array,
+    cols: int,
+    steps: Array,
+    costs: Array,
+    consistency: Array,
+    price: float, least: float,
+) -> None:
+    (here, there), (near, far) = angles, qualities
+    for col in range(cols):
+        miss = (f32(there[col]) - f32(here[col])) * f32(1 / 65536) - slope[0, col + 2] * f32(1 / CYCLE)
+        step = -np.rint(miss)
+        lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle more, or one less
+        lower = f32(min(near[col], far[col])) * f32(1 / ONE)
+        quality = lower if lower > least else least
+        quality = quality if quality < f32(2 / 3) else f32(2 / 3)
+        weight = price * f32(0.5) * quality / (f32(1) - quality) * slope[1, col + 2]
+        weight = weight if lower > f32(-0.999) else f32(0)
+        more, less = f32(1.5) + weight * (f32(1) + lean), f32(1.5) + weight * (f32(1) - lean)
+        steps[col] = np.int32(step)
+        costs[col] = np.int32(more) | np.int32(less) << 16
+    for col in range(cols):
+        consistency[col] = min(consistency[col], np.uint8(np.int32(f32(255) * slope[1, col + 2])))
