@@ -89,6 +89,7 @@ def test_rasters_from_rioxarray_stay_on_disk(tmp_path, masked):
             scene = as_scene(phase, corr)
         assert scene.igram.chunks
         assert scene.corr.chunks
+        assert scene.encoding["sources"] == [str(tmp_path / f) for f in ("phase.tif", "cc.tif")]
         assert not phase.variable._in_memory
         assert scene.igram.dims == ("y", "x")
         assert scene.corr.rio.crs == "EPSG:4326"

@@ -47,6 +47,13 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
         attrs = {k: v for k, v in given.items() if k not in _STALE | _OWN}
         encoding = {}
 
+    # `write` never replaces a file that the scene came from.
+    for holder in (igram, *layers.values()):
+        if isinstance(holder, xr.DataArray):
+            files = [*holder.encoding.get("sources", []), holder.encoding.get("source")]
+            if new := [f for f in files if f and f not in encoding.get("sources", [])]:
+                encoding["sources"] = [*encoding.get("sources", []), *new]
+
     phase = as_raster(igram, "igram")
     scene = phase.to_dataset(name="igram")
     for role, layer in layers.items():

@@ -1,0 +1,95 @@
+"""`tiledunwrap plot`: a quick look at inputs and results."""
+
+import io
+from pathlib import Path, PurePath
+from typing import Any
+
+import click
+
+from tiledunwrap.errors import InputError
+
+_PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE... [PICTURE]")
+@click.option("-o", "--output", metavar="PICTURE", help="Another way to name the picture.")
+@click.option("--corr", metavar="FILE", help="The coherence of the first FILE.")
+@click.option("--mask", metavar="FILE", help="Its mask, nonzero where valid.")
+@click.option("--variable", metavar="NAME", help="Its variable, or band number.")
+@click.option("--nodata", type=float, metavar="X", help="Its no-data value; nan keeps zeros.")
+@click.option("--width", type=click.IntRange(1), metavar="N", help="Columns of headerless files.")
+@click.option("--dtype", metavar="TYPE", help="Their type, such as complex64, float32 or cint16.")
+@click.option("--byteorder", metavar="little|big", help="Their byte order.")
+@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+@click.option("--overwrite", is_flag=True, help="Replace PICTURE if it exists.")
+def command(
+    files: tuple[str, ...],
+    output: str | None,
+    overwrite: bool,
+    corr: str | None,
+    mask: str | None,
+    variable: str | None,
+    nodata: float | None,
+    **layout: Any,
+) -> None:
+    """Save a quick look at interferograms or results, in any format.
+
+    PICTURE ends in .png, .jpg, .pdf or .svg. By default it is the first FILE's name plus .png, in
+    the current folder.
+    """
+    if output is None and len(files) > 1 and files[-1].lower().endswith(_PICTURES):
+        files, output = files[:-1], files[-1]
+    names = [PurePath(file).name or Path(file).resolve().name for file in files]
+    output = output or f"{names[0].partition('?')[0]}.png"
+    if not output.lower().endswith(_PICTURES):
+        raise InputError(f"the picture {output} must end in one of {', '.join(_PICTURES)}")
+
+    from tiledunwrap import plot
+    from tiledunwrap.cli.progress import progress
+    from tiledunwrap.formats.writing import guard
+    from tiledunwrap.formats.writing.place import locate
+
+    items = [_open(files[0], corr, mask, variable=variable, nodata=nodata, **layout)]
+    items += [_open(file, **layout) for file in files[1:]]
+    target = locate(output)
+    guard.spare_inputs([target], [locate(s) for item in items for s in item.encoding["sources"]])
+    guard.spare_existing([target], overwrite)
+    with progress():
+        figure = plot(*items, title=", ".join(names))
+    save(figure, output)
+    click.echo(f"Saved {output}")
+
+
+def _open(file: str, corr: str | None = None, mask: str | None = None, **options: Any) -> Any:
+    """The result, the lone coherence or labels, or else the scene that a file holds."""
+    from tiledunwrap.formats import open_raster, read
+    from tiledunwrap.scene.names import role_by_name
+
+    if corr is not None or mask is not None:
+        return read(file, corr, mask, **options)
+    raster = open_raster(file, **options)
+    role = role_by_name(raster.name or PurePath(file).name)
+    if raster.dtype.kind == "c":
+        return read(file, **options)
+    if role in ("corr", "conncomp") or (raster.dtype.kind in "biu" and role is None):
+        return raster.rename(role or "conncomp")
+    result = raster.to_dataset(name="unw")
+    result.encoding = raster.encoding
+    try:
+        labels = open_raster(file, "conncomp", **{k: options[k] for k in ("width", "par")})
+    except InputError:  # there are none
+        return result if role == "unw" else read(file, **options)
+    if options.get("variable") is None and labels.shape == raster.shape:
+        result["conncomp"] = raster.dims, labels.data
+    return result
+
+
+def save(figure: Any, path: str | Path, **options: Any) -> None:
+    """Store a picture whole or not at all."""
+    from tiledunwrap.formats.writing.place import locate
+
+    target, content = locate(path), io.BytesIO()
+    figure.savefig(content, format=target.name.rpartition(".")[2].lower(), **options)
+    target.parent.make_folder()
+    target.write(content.getvalue())

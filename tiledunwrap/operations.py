@@ -1,0 +1,171 @@
+"""The stages before unwrapping, on their own: multilooking, filters and residues.
+
+Each takes whatever `unwrap` takes and returns the same kind of thing: a scene for a Dataset, a
+DataArray for a DataArray, and a NumPy or dask array for one. Lazy input gives a lazy result that
+does not depend on the chunks. Pixels with no data take no part, and come out as 0+0j or NaN.
+"""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.scene import as_raster, as_scene, has_data, restore_dims
+from tiledunwrap.scene.looks import as_looks, coarser_coords
+from tiledunwrap.scene.names import role_by_name
+from tiledunwrap.stages import filters
+from tiledunwrap.stages.multilook import block_mean
+from tiledunwrap.stages.overlap import map_pixels
+
+
+def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> Any:
+    """Average an interferogram over blocks of `looks` = (rows, cols) pixels.
+
+    In radar geometry rows are azimuth, so Sosnovsky (2021) uses (8, 2) and (8, 4). One number
+    means square blocks; a mapping gives the looks by dimension. Rows and columns that do not fill
+    a block are dropped. A block has data if one of its pixels has.
+
+    Complex values are averaged as they are, and a real phase as unit phasors. A Dataset's
+    coherence becomes the magnitude of the mean of `corr * exp(i phase)`, which falls over noise as
+    an estimate from more looks must. A lone DataArray that is named as a coherence or an unwrapped
+    phase gets its plain mean. Beside an array, `corr` and `mask` only mark missing data.
+
+    Coordinates move to the blocks' centres, the transform is scaled, `nlooks` is multiplied by
+    the block's size, and the attribute `looks` holds [rows, cols] since the first grid.
+    """
+    plain = role_by_name(igram.name) if isinstance(igram, xr.DataArray) else None
+    if plain == "conncomp":
+        raise InputError(f"{igram.name!r} holds labels, which have no average")
+    plain = plain if plain and igram.dtype.kind != "c" else None
+    scene = as_scene(as_raster(igram, plain) if plain else igram, corr, mask=mask)
+    image = scene["igram"]
+    looks = _looks_for(image, looks)
+
+    if plain:
+        layers = {"igram": block_mean(_each_pixel(_known, scene, np.float32), looks)}
+    else:
+        layers = {"igram": _like(block_mean(_each_pixel(_phasors, scene), looks), image)}
+    if "corr" in scene:
+        layers["corr"] = abs(block_mean(_each_pixel(_coherences, scene), looks)).clip(0, 1)
+    if "mask" in scene:
+        layers["mask"] = block_mean(scene["mask"].data.astype(np.float32), looks) > 0
+
+    earlier = as_looks(scene.attrs.get("looks", 1))
+    attrs = scene.attrs | {"looks": [earlier[0] * looks[0], earlier[1] * looks[1]]}
+    if "nlooks" in attrs:
+        attrs["nlooks"] *= math.prod(looks)
+    coarse = xr.Dataset(coords=coarser_coords(image, looks), attrs=attrs)
+    coarse.encoding = scene.encoding
+    for name, values in layers.items():
+        old, dims = scene[name], (scene[name] if name == "mask" else image).dims
+        kept = {key: value for key, value in old.attrs.items() if key != "looks"}
+        coarse[name] = xr.Variable(dims, values, kept, old.encoding)
+    return _as_given(coarse, igram)
+
+
+def _looks_for(image: xr.DataArray, looks: Any) -> tuple[int, int]:
+    dims, shape = image.dims[-2:], image.shape[-2:]
+    if isinstance(looks, Mapping):
+        if not set(looks) <= set(dims):
+            raise InputError(f"looks are given for {list(looks)}, but the image has {list(dims)}")
+        looks = [looks.get(dim, 1) for dim in dims]
+    pair = as_looks(looks)
+    if pair[0] > shape[0] or pair[1] > shape[1]:
+        raise InputError(f"looks of {pair} do not fit in a scene of {shape}")
+    return pair
+
+
+def gaussian_filter(igram: Any, cutoff: float, *, corr: Any = None, mask: Any = None) -> Any:
+    """Suppress phase noise with the Gaussian low-pass of Sosnovsky and Kobernichenko (2020).
+
+    `cutoff` is in cycles per pixel, at most 0.5. The gain at the frequency f is
+    `exp(-f**2 / (2 * cutoff**2))`, that of a blur with a standard deviation of
+    `1 / (2 pi cutoff)` pixels. The papers count cycles per scene: divide theirs by the scene's
+    width. They found 0.05 to 0.12 best, and do not say at which gain they measure it.
+
+    Complex values are averaged as they are, and a real phase as unit phasors. `corr` and `mask`
+    only mark missing data, and a Dataset keeps them unchanged.
+    """
+    if isinstance(cutoff, bool) or not isinstance(cutoff, Real) or not 0 < float(cutoff) <= 0.5:
+        raise InputError(
+            f"cutoff must be above 0 and at most 0.5 cycles per pixel, not {cutoff!r}; "
+            "divide cycles per scene by the scene's width"
+        )
+    scene = as_scene(igram, corr, mask=mask)
+    smooth = filters.low_pass(_each_pixel(_phasors, scene), 1 / (2 * math.pi * float(cutoff)))
+    return _with_phasors(smooth, scene, igram)
+
+
+def residues(igram: Any, *, corr: Any = None, mask: Any = None) -> Any:
+    """The charge, as int8, of the loop of four pixels that starts at each pixel.
+
+    It is +1 where the wrapped phase differences add up to one cycle on the way from (row, col)
+    to (row, col + 1), (row + 1, col + 1), (row + 1, col) and back (Goldstein, Zebker and Werner
+    1988). The result has the input's shape: the last row and column, and loops that touch missing
+    data, are 0. A Dataset gives a DataArray.
+    """
+    scene = as_scene(igram, corr, mask=mask)
+    charges = filters.residues(_each_pixel(_phase, scene, np.float32))
+    if not isinstance(igram, xr.Dataset | xr.DataArray):
+        return charges
+    result = scene["igram"].copy(deep=False, data=charges).rename("residues")
+    result.attrs = {"long_name": "residue charge", "units": "1"}
+    return restore_dims(result, igram)
+
+
+def _each_pixel(function: Any, scene: xr.Dataset, dtype: Any = np.complex64) -> Any:
+    """`function(igram, corr, mask)`, with all ones for a layer that the scene lacks."""
+    layers = [_layer(scene, "corr", np.float32(1)), _layer(scene, "mask", np.True_)]
+    return map_pixels(function, [scene["igram"].data, *layers], dtype)
+
+
+def _layer(scene: xr.Dataset, name: str, default: Any) -> Any:
+    if name not in scene:
+        return default
+    layer = scene[name]
+    return layer.data[tuple(slice(None) if d in layer.dims else None for d in scene["igram"].dims)]
+
+
+def _known(igram: Any, corr: Any, mask: Any) -> Any:
+    return np.where(has_data(igram, corr, mask), igram, np.nan)
+
+
+def _phase(igram: Any, corr: Any, mask: Any) -> Any:
+    known = _known(igram, corr, mask)
+    return np.angle(known) if known.dtype.kind == "c" else known
+
+
+def _phasors(igram: Any, corr: Any, mask: Any) -> Any:
+    known = _known(igram, corr, mask)
+    return known if known.dtype.kind == "c" else np.cos(known) + 1j * np.sin(known)
+
+
+def _coherences(igram: Any, corr: Any, mask: Any) -> Any:
+    return _phasors(_phase(igram, corr, mask), corr, mask) * corr.clip(0, 1)
+
+
+def _like(phasors: Any, image: xr.DataArray) -> Any:
+    """Phasors that are NaN where there are no data, as complex or real as `image` is."""
+    if image.dtype.kind == "c":
+        return map_pixels(np.nan_to_num, [phasors], np.complex64)
+    return map_pixels(np.angle, [phasors], np.float32)
+
+
+def _with_phasors(phasors: Any, scene: xr.Dataset, igram: Any) -> Any:
+    scene["igram"] = scene["igram"].copy(deep=False, data=_like(phasors, scene["igram"]))
+    return _as_given(scene, igram)
+
+
+def _as_given(scene: xr.Dataset, igram: Any) -> Any:
+    """The scene, or its `igram`, as the kind of thing that the caller passed."""
+    if isinstance(igram, xr.Dataset):
+        return restore_dims(scene, igram)
+    if not isinstance(igram, xr.DataArray):
+        return scene["igram"].data
+    array = scene["igram"].rename(igram.name).assign_attrs(scene.attrs)
+    array.encoding = scene.encoding | array.encoding
+    return restore_dims(array, igram)
