@@ -50,7 +50,7 @@ class _Program(click.Group):
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
         return command
 
-    def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:  # type: ignore[override]
+    def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
         words = [os.fspath(word) for word in (sys.argv[1:] if args is None else args)]
         try:
             with _notices(), _catch_sigterm(), self.make_context("tiledunwrap", words) as context:

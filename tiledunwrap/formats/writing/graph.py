@@ -34,7 +34,7 @@ def store(
 
     done, final = f"write-tiles-{token}", f"write-files-{token}"
     tasks[done] = (max, list(tasks))
-    jobs = [partial(_save, place, saver, chunks) for place, saver in savers.items()]
+    jobs: list[Any] = [partial(_save, place, saver, chunks) for place, saver in savers.items()]
     for number, job in enumerate(jobs or [np.atleast_1d]):
         tasks[final, number] = (job, done)
 

@@ -1,6 +1,7 @@
 """What a format asks to have written, and the conventions that several formats share."""
 
 import errno
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -51,6 +52,15 @@ class Band:
         if self.highest is not None:
             values[values > self.highest] = 0
         return values.astype(self.dtype, copy=False)
+
+
+def announce_narrow_labels(kind: str, highest: int, limit: int | None) -> None:
+    """Tell the user if labels were lost to a narrow type."""
+    if limit is not None and highest > limit:
+        logging.getLogger("tiledunwrap").warning(
+            "%s labels are narrow: of %d components the %d largest are kept, and the rest get 0",
+            *(kind, highest, limit),
+        )
 
 
 def beside(name: str) -> str:

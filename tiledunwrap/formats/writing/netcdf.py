@@ -44,7 +44,8 @@ def gmt(result: xr.Dataset, name: str) -> Layout:
     if grid.transform and not grid.upright:
         raise InputError("a GMT grid cannot be rotated; write .tif, .zarr or .nc")
     left, across, _, top, _, down = grid.transform or (0, 1, 0, grid.rows, 0, -1)
-    on_pixels = int(image.attrs.get("node_offset", 1))
+    # GMT combines only grids of one registration, and marks only those registered on pixels.
+    on_pixels = int(image.attrs.get("node_offset", result.encoding.get("family") != "gmt"))
     frame = xr.Dataset(attrs={**image.attrs, "node_offset": np.int32(on_pixels)})
     dims = tuple(map(str, image["unw"].dims))
     for dim, edge, step in zip(dims, (top, left), (down, across), strict=True):

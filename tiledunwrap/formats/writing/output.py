@@ -1,6 +1,5 @@
 """`write`: check, build out of sight, put in place."""
 
-import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,11 +12,9 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.formats.writing import catalog, graph, guard, zarr_store
 from tiledunwrap.formats.writing.chunks import Chunks, align
 from tiledunwrap.formats.writing.grid import main_variable
-from tiledunwrap.formats.writing.layout import Layout
+from tiledunwrap.formats.writing.layout import Layout, announce_narrow_labels
 from tiledunwrap.formats.writing.place import Place, locate
 from tiledunwrap.formats.writing.staging import Staging
-
-logger = logging.getLogger("tiledunwrap")
 
 
 def write(
@@ -50,12 +47,7 @@ def write(
         highest = _build(dataset, output.layout, output.staging)
         guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
         output.staging.publish([target.name for target in output.targets], output.stale)
-    limit = output.layout.highest_label
-    if limit is not None and highest > limit:
-        logger.warning(
-            "%s labels go up to %d: of %d components the %d largest are kept, and the rest get 0",
-            *(output.format, limit, highest, limit),
-        )
+    announce_narrow_labels(output.format, highest, output.layout.highest_label)
     _release(dataset)
 
 

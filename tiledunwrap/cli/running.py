@@ -1,0 +1,42 @@
+"""Where a command's tiles are computed: on this machine's threads, or on a dask cluster."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tiledunwrap.errors import InputError
+
+CONNECT_SECONDS = 10
+"""How long to wait for a scheduler before saying that there is none."""
+
+
+@contextmanager
+def running(
+    workers: int | None = None, memory: int | None = None, scheduler: str | None = None
+) -> Iterator[dict[str, int]]:
+    """Make the chosen scheduler current. Yields the keywords that `unwrap` needs to fit it.
+
+    `memory` is in bytes. `scheduler` is an address or the path of a scheduler file.
+    """
+    import dask
+
+    options = {} if memory is None else {"memory": memory}
+    if scheduler is None:
+        with dask.config.set(scheduler="threads", num_workers=workers):
+            yield options
+        return
+    if workers is not None:
+        raise InputError("--workers sets threads on this machine; a --scheduler has its own")
+
+    from distributed import Client
+
+    is_file = os.path.isfile(scheduler)
+    if not is_file and ":" not in scheduler:
+        raise InputError(f"--scheduler {scheduler} is neither HOST:PORT nor a scheduler file")
+    where = {"scheduler_file" if is_file else "address": scheduler}
+    try:
+        client = Client(**where, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
+    with client:
+        yield options
