@@ -54,7 +54,8 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     """Draw the wrapped phase, coherence, unwrapped phase and components that `items` hold.
 
     An item is a scene, a result of `unwrap`, or one array: `plot(scene, result)` shows all four.
-    An array is known by its name and type; real values beyond one cycle count as unwrapped.
+    An array is known by its name and type; real values that span more than a cycle count as
+    unwrapped, and integers as labels.
 
     Large rasters are sampled, not averaged. Lazy items are computed together and once, chunk by
     chunk, and only the samples are kept. Of a stack, the first scene is drawn.
@@ -75,7 +76,8 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
         width, height = _PANEL_INCHES * min(1, 1.3 / tall), _PANEL_INCHES * min(tall, 1.3)
         size = (across * (width + 1.7), down * (height + 0.9) + (0.3 if title else 0))
         figure = _Picture(figsize=size, dpi=110)
-    figure.set_layout_engine("compressed")
+    alike = len({panel.source.shape[-2:] for panel in panels}) == 1
+    figure.set_layout_engine("compressed" if alike else "constrained")
     for index, (panel, (values, valid)) in enumerate(zip(panels, sampled, strict=True)):
         _draw(figure.add_subplot(down, across, index + 1), panel, values, valid)
     if title:
@@ -185,7 +187,7 @@ def _place(axes: Axes, image: Any, source: xr.DataArray) -> None:
     axes.set_ylabel(row_name, parse_math=False)
     axes.set_xlabel(col_name, parse_math=False)
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=4 if tall < 1.3 else 2)
 
 
 def _edges(source: xr.DataArray, dim: Hashable) -> tuple[float, float, str]:

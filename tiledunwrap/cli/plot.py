@@ -72,8 +72,8 @@ def _open(file: str, corr: str | None = None, mask: str | None = None, **options
     role = role_by_name(raster.name or PurePath(file).name)
     if raster.dtype.kind == "c":
         return read(file, **options)
-    if role in ("corr", "conncomp") or (raster.dtype.kind in "biu" and role is None):
-        return raster.rename(role or "conncomp")
+    if role in ("corr", "conncomp"):
+        return raster.rename(role)
     result = raster.to_dataset(name="unw")
     result.encoding = raster.encoding
     try:

@@ -4,22 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from tiledunwrap.kernels import phase as phases
+from tiledunwrap.kernels.blur import TRUNCATE, gaussian
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.stages.overlap import map_local
-
-# The kernel ends this many standard deviations out, where it has fallen to 0.0003 of its peak.
-_REACH = 4
 
 
 def low_pass(phasors: Any, sigma: float) -> Any:
     """The Gaussian mean, `sigma` pixels wide, of the finite phasors around each finite one."""
-    radius = min(math.ceil(_REACH * sigma), max(phasors.shape[-2:]))
+    radius = min(math.ceil(TRUNCATE * sigma), max(phasors.shape[-2:]))
 
     def blur(values: Array) -> Any:
-        return ndimage.gaussian_filter(values, sigma, mode="constant", radius=radius)
+        return gaussian(values, sigma, radius / sigma)
 
     def mean(_: Any, window: Array) -> Array:
         finite = np.isfinite(window)
