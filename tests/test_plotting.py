@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tiledunwrap import InputError, plot, simulate
+from tiledunwrap import InputError, plot, residues, simulate
 
 SCENE = simulate((40, 60), "fault")
 RESULT = xr.Dataset({"unw": SCENE.truth, "conncomp": (SCENE.true_corr > 0).astype("u4")})
@@ -27,6 +27,7 @@ def images(figure):
         ((SCENE, RESULT), ALL),
         ((SCENE.merge(RESULT),), ALL),
         ((RESULT,), ALL[2:]),
+        ((SCENE.corr.values, residues(SCENE)), ["Coherence", "Residues"]),
         ((SCENE.igram.values, SCENE.corr, RESULT.unw, RESULT.conncomp.values), ALL),
         ((np.angle(SCENE.igram) % (2 * np.pi), 9 * SCENE.truth.values), ALL[::2]),
         ((SCENE.igram.expand_dims(pair=3),), ["Wrapped phase (first of 3)"]),

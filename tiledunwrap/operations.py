@@ -38,8 +38,8 @@ def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> 
     the block's size, and the attribute `looks` holds [rows, cols] since the first grid.
     """
     plain = role_by_name(igram.name) if isinstance(igram, xr.DataArray) else None
-    if plain == "conncomp":
-        raise InputError(f"{igram.name!r} holds labels, which have no average")
+    if plain in ("conncomp", "residues"):
+        raise InputError(f"{igram.name!r} holds labels or charges, which have no average")
     plain = plain if plain and igram.dtype.kind != "c" else None
     scene = as_scene(as_raster(igram, plain) if plain else igram, corr, mask=mask)
     image = scene["igram"]

@@ -54,8 +54,8 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     """Draw the wrapped phase, coherence, unwrapped phase and components that `items` hold.
 
     An item is a scene, a result of `unwrap`, or one array: `plot(scene, result)` shows all four.
-    An array is known by its name and type; real values that span more than a cycle count as
-    unwrapped, and integers as labels.
+    An array is known by its name, or else by its values: integers are labels, 0 to 1 is a
+    coherence, and a phase that spans more than a cycle is unwrapped.
 
     Large rasters are sampled, not averaged. Lazy items are computed together and once, chunk by
     chunk, and only the samples are kept. Of a stack, the first scene is drawn.
@@ -93,12 +93,12 @@ def _sample(array: xr.DataArray) -> Any:
 def _panels(item: Any) -> list[_Panel]:
     if not isinstance(item, xr.Dataset):
         array = as_raster(item, "the array to plot")
-        role = role_by_name(array.name) or "igram"
+        role = role_by_name(array.name) or "unnamed"
         if array.dtype.kind == "c":
             role = "igram"
         elif role == "corr":
             array = as_raster(item, role)
-        elif role == "igram" and np.dtype(getattr(item, "dtype", float)).kind in "biu":
+        elif role == "unnamed" and np.dtype(getattr(item, "dtype", float)).kind in "biu":
             role = "conncomp"
         return [_Panel(role, array, _sample(array))]
 
@@ -124,6 +124,8 @@ def _draw(axes: Axes, panel: _Panel, values: NDArray[Any], valid: Any) -> None:
         values, valid = np.angle(values), valid & has_data(values)
     shown = np.ma.masked_array(values, ~(valid & np.isfinite(values)))
     known = shown.compressed()
+    if role == "unnamed":
+        role = "corr" if known.size and known.min() >= 0 and known.max() <= 1 else "igram"
     if role == "igram" and known.size and np.ptp(known) > 2 * np.pi * 1.01:
         role = "unw"
 
@@ -141,6 +143,10 @@ def _draw(axes: Axes, panel: _Panel, values: NDArray[Any], valid: Any) -> None:
         name, unit = "Unwrapped phase", "rad"
         low, high = np.percentile(known, [0.1, 99.9]) if known.size else (0, 1)
         style = {"cmap": colormaps["viridis"], "vmin": low, "vmax": high}
+    elif role == "residues":
+        name, unit = "Residues", "cycles"
+        style = {"cmap": ListedColormap(["blue", "white", "red"]), "vmin": -1.5, "vmax": 1.5}
+        ticks = {-1: "\N{MINUS SIGN}1", 0: "0", 1: "+1"}
     else:
         name, unit = "Components", ""
         count = int(min(max(known.max(initial=1), 1), len(_COMPONENTS) + 1))

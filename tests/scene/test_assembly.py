@@ -161,6 +161,17 @@ def test_other_dimension_names_and_rounded_coordinates_are_the_same_grid():
     assert_array_equal(scene.x, COORDS["x"])
 
 
+def test_labels_cannot_reorder_a_layer_against_a_plain_array():
+    corr = labelled(CORR)[:, :5].T
+    assert_array_equal(as_scene(PHASE[:, :5].T, corr).corr, corr)
+
+
+def test_a_mask_among_the_coordinates_is_the_mask():
+    dataset = labelled(IGRAM).assign_coords(mask=labelled(HOLES)).to_dataset(name="igram")
+    assert_array_equal(as_scene(dataset).data_vars["mask"], HOLES)
+    assert_array_equal(as_scene(dataset.igram, mask=~HOLES).data_vars["mask"], ~HOLES)
+
+
 def test_stacks_share_or_reorder_their_coherence():
     stack = np.stack([PHASE] * 3)
     assert as_scene(stack, CORR).corr.shape == (5, 7)

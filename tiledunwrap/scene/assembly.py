@@ -54,7 +54,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
             if new := [f for f in files if f and f not in encoding.get("sources", [])]:
                 encoding["sources"] = [*encoding.get("sources", []), *new]
 
-    phase = as_raster(igram, "igram")
+    phase = as_raster(igram, "igram").drop_vars(["igram", *layers], errors="ignore")
     scene = phase.to_dataset(name="igram")
     for role, layer in layers.items():
         if layer is not None:
@@ -75,22 +75,24 @@ def as_raster(source: Any, role: str, like: Any = None) -> xr.DataArray:
     """One raster or stack as a DataArray of (..., rows, cols), with missing data as NaN.
 
     The roles `igram`, `corr` and `mask` are checked and converted as `as_scene` describes; any
-    other role becomes float32 or complex64. A plain array is laid out as `like` is.
+    other role becomes float32 or complex64. If either `source` or `like` is a plain array,
+    the two are taken to be laid out alike.
     """
     data = as_array(source, role)
     if any(math.isnan(size) for size in data.shape):
         raise InputError(f"{role} has chunks of unknown size; call compute_chunk_sizes() first")
     if data.ndim < 2 or 0 in data.shape:
         raise InputError(f"{role} must have rows and columns, but its shape is {data.shape}")
-    if isinstance(source, xr.DataArray):
-        array = source.copy(deep=False, data=convert(source, data, role))
+    data = convert(source if isinstance(source, xr.DataArray) else xr.DataArray(), data, role)
+    if isinstance(source, xr.DataArray) and isinstance(like, xr.DataArray | None):
+        array = source.copy(deep=False, data=data)
         array.attrs = {k: v for k, v in source.attrs.items() if k not in _STALE}
         mapping = grid_mapping(source, source)
         array.encoding = {} if mapping is None else {"grid_mapping": mapping}
         order = ordered_dims(array)
     else:
         dims, order = _plain_dims(data.ndim, like)
-        array = xr.DataArray(convert(xr.DataArray(), data, role), dims=dims).rename(None)
+        array = xr.DataArray(data, dims=dims).rename(None)
     array = array.transpose(*order)
     return array.squeeze("band") if "band" in order[:-2] and array.sizes["band"] == 1 else array
 

@@ -39,8 +39,9 @@ def _listed(names: Iterable[Hashable]) -> str:
 
 
 def role_by_name(name: Hashable) -> str | None:
-    """Whether a lone variable's name makes it `conncomp`, `corr` or `unw`."""
+    """Whether a lone variable's name makes it `conncomp`, `corr`, `unw` or `residues`."""
     roles = {"conncomp": {"conncomp"}, "corr": _COHERENCE, "unw": {"unw", "unwrapped", "truth"}}
+    roles["residues"] = {"residues"}
     return next((role for role, words in roles.items() if _words(name) & words), None)
 
 
