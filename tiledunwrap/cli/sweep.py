@@ -1,0 +1,144 @@
+"""`tiledunwrap sweep`: the best filter cut-off and method for a scene, by measurement."""
+
+import json
+import re
+import sys
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tiledunwrap.cli.evaluate import find_orbit, fit_options
+from tiledunwrap.cli.plot import _PICTURES, save
+from tiledunwrap.cli.progress import progress
+from tiledunwrap.cli.running import running
+from tiledunwrap.cli.unwrap import _READING, _bytes, _tile
+from tiledunwrap.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tiledunwrap.evaluation import Evaluation
+
+_COUNT = click.IntRange(1)
+
+
+def _words(_: object, __: object, texts: tuple[str, ...]) -> list[str]:
+    return re.findall(r"[^,\s]+", " ".join(texts))
+
+
+def _numbers(_: object, __: object, texts: tuple[str, ...]) -> list[float]:
+    try:
+        return [float(word) for word in _words(_, __, texts)]
+    except ValueError:
+        raise click.BadParameter(f"{' '.join(texts)!r} is not a list like 0.05,0.1,0.2") from None
+
+
+@click.command()
+@click.argument("source", metavar="INPUT")
+@click.argument("points")
+@click.option(
+    "--cutoffs",
+    multiple=True,
+    callback=_numbers,
+    metavar="F,F,...",
+    help="In cycles per pixel, at most 0.5.  [default: eight, from 0.02 to 0.5]",
+)
+@click.option(
+    "--methods",
+    multiple=True,
+    callback=_words,
+    metavar="NAME,...",
+    help="[default: flow,vortex,least-squares,green]",
+)
+@click.option(
+    "--plot",
+    default="sweep.png",
+    show_default=True,
+    metavar="PICTURE",
+    help="Where to save the plot: .png, .jpg, .pdf or .svg.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace PICTURE if it exists.")
+@fit_options
+@click.option("--corr", metavar="FILE", help="Coherence: a file, or a variable of INPUT.")
+@click.option("--mask", metavar="FILE", help="Nonzero where valid: a file, or a variable of INPUT.")
+@click.option("--nlooks", type=float, metavar="N", help="Looks behind the coherence.")
+@click.option("--looks", type=_COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first.")
+@click.option("--smooth", is_flag=True, help="Keep the smooth solution, not input + whole cycles.")
+@click.option("--tile", callback=_tile, metavar="N", help="Tile edge, or ROWSxCOLS; rarely needed.")
+@click.option("--workers", type=_COUNT, metavar="N", help="Threads; by default, one for each core.")
+@click.option("--memory", callback=_bytes, metavar="SIZE", help="The most to use, such as 2GB.")
+@click.option("--scheduler", metavar="ADDRESS", help="A dask scheduler, or its scheduler file.")
+@click.option("--scratch", metavar="DIR", help="A folder or URL that all workers can see.")
+@click.option("--variable", metavar="NAME", help="The phase's variable or band number in INPUT.")
+@click.option("--nodata", type=float, metavar="X", help="The no-data value; nan keeps zeros.")
+@click.option("--width", type=_COUNT, metavar="N", help="Columns of a headerless INPUT.")
+@click.option("--dtype", metavar="TYPE", help="Its type, such as complex64, float32 or cint16.")
+@click.option("--byteorder", metavar="little|big", help="Its byte order.")
+@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) -> None:
+    """Find the filter cut-off and the method that best match reference heights.
+
+    INPUT is an interferogram, as for `unwrap`. It is filtered at each cut-off and unwrapped by
+    each method, with no guide. POINTS is as for `evaluate`; row and col are those of INPUT.
+    """
+    if not plot.lower().endswith(_PICTURES):
+        raise InputError(f"the picture {plot} must end in one of {', '.join(_PICTURES)}")
+
+    from tiledunwrap.evaluation import plot_sweep, sweep
+    from tiledunwrap.evaluation.sweeping import CUTOFFS, METHODS
+    from tiledunwrap.formats import read
+    from tiledunwrap.formats.writing import guard
+    from tiledunwrap.formats.writing.place import locate
+
+    scene = read(source, **{name: flags[name] for name in _READING})
+    guard.spare_inputs([locate(plot)], [locate(s) for s in (points, *scene.encoding["sources"])])
+    guard.spare_existing([locate(plot)], flags["overwrite"])
+    cutoffs, methods = flags["cutoffs"] or CUTOFFS, flags["methods"] or METHODS
+    total, numbers = len(set(cutoffs)) * len(set(methods)), count(1)
+
+    def report(method: str, cutoff: float, found: "Evaluation") -> None:
+        line = f"{next(numbers)}/{total}: {method} at {cutoff:g}, {found.sigma_height:.3f} m"
+        print(line, file=sys.stderr)  # the progress display keeps lines printed this way in view
+
+    given = ("nlooks", "looks", "quadratic", "tile", "scratch")
+    options = {name: flags[name] for name in given if flags[name] is not None}
+    options |= {"geometry": find_orbit(flags["orbit"], flags["par"]), "callback": report}
+    options["congruent"] = not flags["smooth"]
+    with running(flags["workers"], flags["memory"], flags["scheduler"]) as budget, progress():
+        table = sweep(scene, points, cutoffs=cutoffs, methods=methods, **(options | budget))
+    click.echo(_as_json(table) if as_json else _as_text(table, flags))
+    save(plot_sweep(table), plot)
+    click.echo(f"Saved {plot}", err=as_json)
+
+
+def _as_json(table: "xr.Dataset") -> str:
+    rows = table.to_dataframe(["method", "cutoff"]).reset_index().to_dict("records")
+    best = table.attrs["best_method"], table.attrs["best_cutoff"]
+    chosen = next(row for row in rows if (row["method"], row["cutoff"]) == best)
+    return json.dumps({"best": chosen, "settings": rows}, indent=2)
+
+
+def _as_text(table: "xr.Dataset", flags: dict[str, Any]) -> str:
+    method, cutoff = table.attrs["best_method"], table.attrs["best_cutoff"]
+    sigma = table["sigma_height"]
+    widths = {name: max(len(name), 8) + 2 for name in table["method"].values.tolist()}
+    lines = ["sigma_height (m)", " cut-off" + " ".join(f"{m:>{w}}" for m, w in widths.items())]
+    for f in table["cutoff"].values.tolist():
+        cells = (
+            f"{sigma.loc[m, f].item():{w}.3f}{'*' if (m, f) == (method, cutoff) else ' '}"
+            for m, w in widths.items()
+        )
+        lines.append(f"{f:8g}{''.join(cells)}".rstrip())
+    best = table.sel(method=method, cutoff=cutoff)
+    same = " --looks {} {}".format(*flags["looks"]) if flags["looks"] else ""
+    same += " --smooth" * flags["smooth"]
+    return "\n".join(
+        [
+            *lines,
+            f"* Best: {best['sigma_height'].item():.3f} m and {best['sigma_phase'].item():.3f} rad "
+            f"at {best['used'].item()} points; ambiguity height "
+            f"{best['ambiguity_height'].item():.2f} m",
+            f"  Unwrap with --method {method} --cutoff {cutoff:g} --no-guide{same}",
+        ]
+    )
