@@ -1,0 +1,70 @@
+"""Quality maps that need nothing but the phase."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tiledunwrap.errors import InputError
+from tiledunwrap.kernels import quality
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.scene import as_scene, has_data, restore_dims
+from tiledunwrap.stages.overlap import map_local, map_pixels
+
+_KINDS = {
+    "phase-derivative-variance": (quality.derivative_variance, "radian"),
+    "pseudo-correlation": (quality.pseudo_correlation, "1"),
+    "maximum-gradient": (quality.maximum_gradient, "radian"),
+}
+
+
+def quality_map(
+    igram: Any,
+    kind: str = "phase-derivative-variance",
+    *,
+    window: int = 3,
+    corr: Any = None,
+    mask: Any = None,
+) -> Any:
+    """Rate each pixel by the wrapped phase in a square `window` of odd size around it.
+
+    The kinds are those of Jiang, Zhu and Zhu (2013). A derivative is the wrapped difference to
+    the next pixel along a row or a column, in radians.
+
+    - `phase-derivative-variance` (their eq. 9): the standard deviations of the two derivatives,
+      added and divided by `window`. It is 0 on any plane. Higher is worse.
+    - `pseudo-correlation`: the length of the mean unit phasor, 0 to 1. Higher is better, so it
+      can be passed to `unwrap` as `corr`. Steep slopes lower it as noise does.
+    - `maximum-gradient`: the largest size of a derivative, 0 to pi. Higher is worse.
+
+    `igram` is whatever `unwrap` takes; `corr` and `mask` only mark missing data. The result is
+    float32 in the input's shape: a DataArray for xarray input, else a NumPy or dask array. It is
+    lazy if the input is, and does not depend on the chunks. Pixels with no data are NaN, and
+    windows leave them out, as they do what lies past the scene's edge.
+    """
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise InputError(f"unknown kind {kind!r}; the kinds are {', '.join(_KINDS)}")
+    if not isinstance(window, Integral) or int(window) < 3 or window % 2 == 0:
+        raise InputError(f"window must be an odd whole number, 3 or more, not {window!r}")
+    measure, units = _KINDS[kind]
+    scene = as_scene(igram, corr, mask=mask)
+    image = scene["igram"]
+    layers = [
+        scene[name].variable.set_dims(image.dims).data if name in scene else np.True_
+        for name in ("corr", "mask")
+    ]
+    phase = map_pixels(_phase, [image.data, *layers], np.float32)
+    values = map_local(
+        lambda _, block: measure(block, int(window)), phase, window // 2 + 1, np.float32, kind
+    )
+    if not isinstance(igram, xr.Dataset | xr.DataArray):
+        return values
+    result = image.copy(deep=False, data=values).rename(kind.replace("-", "_"))
+    result.attrs = {"long_name": kind.replace("-", " "), "units": units, "window": int(window)}
+    return restore_dims(result, igram)
+
+
+def _phase(igram: Array, corr: Array, mask: Array) -> Array:
+    phase = np.angle(igram) if igram.dtype.kind == "c" else igram
+    return np.where(has_data(igram, corr, mask), phase, np.nan)
