@@ -55,7 +55,9 @@ def _bytes(_: object, __: object, text: str | None) -> int | None:
 )
 @click.option("--overwrite", is_flag=True, help="Replace an earlier output, once the new is whole.")
 @click.option("--looks", type=_COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first.")
-@click.option("--cutoff", type=float, metavar="F", help="Gaussian low-pass first, at this cut-off.")
+@click.option(
+    "--cutoff", type=float, metavar="F", help="Gaussian low-pass first, in cycles per pixel."
+)
 @click.option("--no-guide", is_flag=True, help="Solve on the raw phase, not on a filtered copy.")
 @click.option("--smooth", is_flag=True, help="Keep the smooth solution, not input + whole cycles.")
 @click.option("--min-size", type=_COUNT, metavar="PIXELS", help="Smaller components get label 0.")
@@ -112,8 +114,8 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     output = output or scene.encoding.get("output")
     if not output:
         raise click.UsageError("Missing argument 'OUTPUT'. Only a SNAP export folder needs none.")
-    format = check_output(scene, output, flags["overwrite"], flags["format"])
     scratch = flags["scratch"] or f"{output.rstrip('/')}.scratch"
+    format = check_output(scene, output, flags["overwrite"], flags["format"], scratch)
 
     from tiledunwrap import gaussian_filter, multilook, unwrap
     from tiledunwrap.tiling.scratch import reports

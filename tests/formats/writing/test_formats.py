@@ -236,6 +236,21 @@ def test_rotation_and_control_points_survive(make, tmp_path):
         assert [(point.x, point.y) for point in file.gcps[0]] == [(10, 50), (19, 50), (10, 41)]
 
 
+def test_a_masked_result_keeps_whole_labels(make, tmp_path):
+    result = make()
+    write(result.where(result.conncomp > 4), tmp_path / "x.tif")
+    labels = result.conncomp.values
+    assert_array_equal(gdal(tmp_path / "x.conncomp.tif")[0], np.where(labels > 4, labels, 0))
+
+
+@pytest.mark.parametrize("name", ["x.zarr", "x.nc"])
+def test_other_variables_keep_their_packing(make, tmp_path, name):
+    result = make()
+    result["dem"] = result.conncomp.astype("i2").assign_attrs(_FillValue=0, scale_factor=0.5)
+    write(result, tmp_path / name)
+    assert_array_equal(load(tmp_path / name).dem, result.conncomp.where(result.conncomp > 0) / 2)
+
+
 def test_one_variable_of_another_kind(make, tmp_path):
     height = make().unw.rename("height").assign_attrs(units="m")
     write(height, tmp_path / "h.tif")

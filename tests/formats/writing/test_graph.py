@@ -63,6 +63,10 @@ def test_chunks_follow_the_tiles_without_a_rechunk(blocks, edge):
     assert (aligned.name, chunk) == (array.name, (edge, 3))
 
 
+def test_a_sliver_of_a_first_tile_does_not_set_the_chunks():
+    assert align(da.empty((2055, 3), chunks=((7, 2048), 3)))[1] == (2048, 3)
+
+
 def test_a_worker_on_another_disk_says_so(tmp_path):
     chunks = Chunks(locate(tmp_path / "elsewhere"), (2, 2), (2, 2), np.dtype("f4"))
     with pytest.raises(InputError, match="all workers share"):

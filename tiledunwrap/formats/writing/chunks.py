@@ -123,7 +123,7 @@ def _chunk_edge(sizes: tuple[int, ...]) -> int | None:
     if len(sizes) == 1:
         return sizes[0] if sizes[0] <= 2 * EDGE else EDGE
     common = math.gcd(*sizes[:-1])
-    if common < min(max(sizes[:-1]), EDGE // 8):
+    if common < min(max(sizes) // 2, EDGE // 8):  # a host of tiny files would be worse
         return None
     if common <= 2 * EDGE:
         return common

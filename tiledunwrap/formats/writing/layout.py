@@ -49,6 +49,8 @@ class Band:
             values = values.astype(np.float32, copy=False)
             values[values == 0] = NEARLY_ZERO
             values[np.isnan(values)] = 0
+        if values.dtype.kind == "f" and np.dtype(self.dtype).kind == "u":
+            values[np.isnan(values)] = 0  # labels that went through `where`
         if self.highest is not None:
             values[values > self.highest] = 0
         return values.astype(self.dtype, copy=False)

@@ -59,7 +59,7 @@ def describe(result: xr.Dataset) -> xr.Dataset:
         if name in described.dims and variable.dtype.kind == "f":
             variable.encoding["_FillValue"] = None  # CF allows no gaps in an axis
         if name in described.data_vars and is_raster(variable):
-            for key in ("grid_mapping", "coordinates", *PACKING):
+            for key in ("grid_mapping", "coordinates", *(PACKING if name in MEANINGS else ())):
                 variable.attrs.pop(key, None)
             if mapping is not None:
                 variable.attrs["grid_mapping"] = mapping

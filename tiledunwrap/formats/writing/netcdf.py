@@ -88,7 +88,8 @@ class _Variable:
         for dim, size in zip(self.dims, source.shape, strict=True):
             if dim not in file.dimensions:
                 file.dimensions[dim] = size
-        options: dict[str, Any] = {"fillvalue": np.nan} if self.dtype.kind == "f" else {}
+        fill = self.attrs.get("_FillValue", np.nan if self.dtype.kind == "f" else None)
+        options: dict[str, Any] = {"fillvalue": fill}
         if self.source == "conncomp":
             block = (1,) * (len(self.dims) - 2) + tuple(min(BLOCK, n) for n in source.shape[-2:])
             options |= {"chunks": block, "compression": "gzip", "compression_opts": 1}

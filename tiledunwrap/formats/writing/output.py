@@ -52,14 +52,24 @@ def write(
 
 
 def check_output(
-    scene: xr.Dataset, path: str | os.PathLike[str], overwrite: bool, format: str | None
+    scene: xr.Dataset, path: str, overwrite: bool, format: str | None, scratch: str
 ) -> str:
-    """Raise what `write` would raise at once for a result of `scene`; else name the format."""
+    """Raise what `write` would raise at once for a result of `scene`; else name the format.
+
+    Also refuse a scratch folder that lies within the output or an input.
+    """
     igram = scene["igram"]
     blank = igram.copy(data=da.empty(igram.shape, dtype="f4", chunks=-1), deep=False)
     stand_in = scene.drop_vars(list(scene.data_vars)).assign(unw=blank, conncomp=blank)
     stand_in.encoding = scene.encoding
     with _claim(stand_in, path, overwrite, format) as output:
+        work = locate(scratch)
+        for role, place in [
+            ("output", output.targets[0]),
+            *(("input", each) for each in _sources(scene)),
+        ]:
+            if (relation := guard.overlap(work, place)) in ("is", "lies inside"):
+                raise InputError(f"the scratch folder {work} {relation} the {role} {place}")
         return output.format
 
 

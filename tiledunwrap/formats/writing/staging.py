@@ -2,7 +2,7 @@
 
 Beside the output NAME lies `.NAME.partial/`, with
 
-    lock        held by the run that is writing (on disks only)
+    lock        held by the run that is writing, where there are locks
     RUN/        one run's work: `new/` for the output and `spool/` for chunks on their way to it
     old/        the earlier output, while it is being replaced
     journal     the names being replaced, while that takes more than one step
@@ -87,6 +87,11 @@ class Staging:
 def _locked(folder: Place, output: Place) -> Iterator[None]:
     """Hold the folder's lock, which the system frees however the process ends."""
     if not isinstance(folder, LocalPlace):
+        try:  # there are no locks here, but this shows at once whether we may write
+            folder.make_folder()
+            (folder / "lock").write(b"")
+        except Exception as error:  # each store's client has errors of its own
+            raise InputError(f"cannot write {output}: {error}") from error
         yield
         return
     if os.path.islink(folder.path):
