@@ -20,7 +20,7 @@ def test_the_predictor_on_a_worked_example(miss):
     2 * 21 - 19 = 23; from the top left 2 * 20 - 16 = 24; from above eq. 5 gives 22 at half the
     weight. Eq. 6 is (23 + 24 + 11) / 2.5 = 23.2, and eq. 8 takes the cycle within pi of that."""
     truth = np.full((5, 5), np.nan)
-    truth[2, :2], truth[0, 0], truth[1, 1:3] = (19, 21), 16, (20, 22)
+    truth[0, 0], truth[1, :3], truth[2, :2] = 16, (17, 20, 22), (19, 21)
     solved = np.isfinite(truth)
     truth[2, 2] = 23.2 + miss
     found = grow_from(np.nan_to_num(truth), solved, np.isfinite(truth))

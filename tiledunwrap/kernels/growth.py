@@ -54,26 +54,38 @@ def _value(phase: Array, cycles: Array, pixel: int) -> float:
 
 
 @inline
+def _leads_on(state: Array, pixel: int, down: int, across: int) -> bool:
+    """Whether the next pixel that way is solved, and is joined by more than a corner."""
+    joined = state[pixel + down] == _SOLVED or state[pixel + across] == _SOLVED
+    return bool(joined and state[pixel + down + across] == _SOLVED)
+
+
+@inline
 def _predict(phase: Array, cycles: Array, state: Array, pixel: int, cols: int) -> float:
-    """Eq. 4-6: the weighted mean of each direction's prediction; NaN if there is none."""
-    total = weighted = 0.0
-    for down in range(-1, 2):
-        for across in range(-1, 2):
-            step = down * cols + across
-            if state[pixel + step] != _SOLVED:
+    """Eq. 4-6: the weighted mean of each direction's prediction; NaN if there is none.
+
+    Where no direction gives a slope, the diagonals are left out: their step can exceed pi on
+    phase that is sampled well.
+    """
+    sloped = straight = diagonal = 0.0  # sums of predictions: eq. 4, and the two kinds of eq. 5
+    slopes = straights = diagonals = 0
+    for down in (-cols, 0, cols):
+        for across in (-1, 0, 1):
+            if not _leads_on(state, pixel, down, across):
                 continue
-            # A neighbour that touches only by a corner may be on another island.
-            if state[pixel + across] != _SOLVED and state[pixel + down * cols] != _SOLVED:
-                continue
-            guess, weight = _value(phase, cycles, pixel + step), 0.5
-            if state[pixel + 2 * step] == _SOLVED:
-                slope = guess - _value(phase, cycles, pixel + 2 * step)
-                if abs(slope) > STEEPEST:
-                    continue
-                guess, weight = guess + slope, 1.0
-            total += weight
-            weighted += weight * guess
-    return weighted / total if total > 0 else np.nan
+            near = pixel + down + across
+            first = _value(phase, cycles, near)
+            if _leads_on(state, near, down, across):
+                slope = first - _value(phase, cycles, near + down + across)
+                if abs(slope) <= STEEPEST:
+                    sloped, slopes = sloped + first + slope, slopes + 1
+            elif down == 0 or across == 0:
+                straight, straights = straight + first, straights + 1
+            else:
+                diagonal, diagonals = diagonal + first, diagonals + 1
+    if slopes == 0:
+        return straight / straights if straights else np.nan
+    return (sloped + (straight + diagonal) / 2) / (slopes + (straights + diagonals) / 2)
 
 
 @kernel
