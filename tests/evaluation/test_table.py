@@ -60,6 +60,7 @@ FORMS = {
     "synonyms": "Line,Sample,Elevation\n" + BODY,
     "radar synonyms": "azimuth_px,range_px,Z\n" + BODY,
     "units in brackets": "Row [px],Column (pixels),Altitude (m a.s.l.)\n" + BODY,
+    "remarks in brackets": "Row (azimuth),Col (0-based),Height (m NAP),Height (std)\n" + BODY,
     "units in names": "rowIndex,col_idx,ellipsoidal_height_m\n" + BODY,
     "row of units": "row,col,height\npx,px,m\n" + BODY,
     "commented header": "# " + CLEAN,
@@ -106,6 +107,7 @@ REFUSED = {
     "open quote": (NAMED.format('"cairn'), "line 2: a quotation mark is never closed"),
     "another header": (CLEAN + "col,row,height\n1,2,3\n", "line 5: a second header differs"),
     "swapped": ("lat,lon,h\n1,2,3\n-99,19,3\n", "line 3: latitude -99, longitude 19 is no place"),
+    "counted from 1": ("row (1-based),col,height\n" + BODY, "line 1: .* counted from 0"),
     "only a header": ("row,col,height\n", "line 1: no reference points"),
     "empty": ("", "points.csv is empty"),
     "workbook": (b"PK\x03\x04\x14\x00", "save it as CSV"),
@@ -125,6 +127,8 @@ def test_an_unclear_file_is_refused_by_line_and_cause(form):
         "lat,lon,height\n19.5125,-99.25,2240\n",
         "Longitude (°W);Latitude (°N);Elev. [m]\n99,25;19,5125;2240\n".encode("cp1252"),
         "LAT_DD,LONG_DD,H_WGS84\n19.5125° N,W99.25,2240\n",
+        "Y (lat),X (lon),Z\n19.5125,-99.25,2240\n",
+        "lat (N/S),lon (E/W),Höhe ü. NN\n19.5125,-99.25,2240\n",
         "lat,lng,alt\n19°30'45\"N,99°15'W,2240\n",
         "lat;lon;z\n19 30 45,0;-99:15:00;2240\n",
         "Широта;Долгота;Высота\n19,5125;-99,25;2240\n".encode("cp1251"),
@@ -152,6 +156,10 @@ def test_a_missing_value_is_nan(missing):
     np.testing.assert_equal(
         parse(CLEAN.replace("-12.5", missing))["height"], [1534.25, np.nan, 880]
     )
+
+
+def test_a_row_of_words_among_the_points_is_a_missing_point():
+    assert np.isnan(parse(CLEAN + "lost,in,flood\n")["height"][3])
 
 
 def test_both_positions():

@@ -6,8 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tiledunwrap.cli.running import running
+
 if TYPE_CHECKING:
     from tiledunwrap.evaluation import Evaluation
+
+# Each thread holds a chunk while it picks out its points; more would only cost memory.
+_THREADS = 4
 
 
 def fit_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -80,7 +85,8 @@ def command(
 
     phase = open_raster(result, **reading)
     geometry = find_orbit(orbit, reading["par"])
-    found = evaluate(phase, points, quadratic=quadratic, geometry=geometry, looks=looks)
+    with running(_THREADS):
+        found = evaluate(phase, points, quadratic=quadratic, geometry=geometry, looks=looks)
     click.echo(json.dumps(found.to_dict(), indent=2) if as_json else _report(found))
 
 

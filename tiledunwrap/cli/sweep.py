@@ -106,7 +106,8 @@ def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) ->
     options |= {"geometry": find_orbit(flags["orbit"], flags["par"]), "callback": report}
     options["congruent"] = not flags["smooth"]
     with running(flags["workers"], flags["memory"], flags["scheduler"]) as budget, progress():
-        table = sweep(scene, points, cutoffs=cutoffs, methods=methods, **(options | budget))
+        options.update(budget)
+        table = sweep(scene, points, cutoffs=cutoffs, methods=methods, **options)
     click.echo(_as_json(table) if as_json else _as_text(table, flags))
     save(plot_sweep(table), plot)
     click.echo(f"Saved {plot}", err=as_json)

@@ -56,8 +56,10 @@ _UNITS = {
 _FILLERS = (
     "in index idx ind number no nr num coord coordinate ref reference point gps gnss image img "
     "radar decimal dec geodetic wgs egm navd ellipsoid ellipsoidal ellip ell orthometric ortho "
-    "geoid above mean sea level msl amsl asl masl mamsl terrain ground surveyed survey utm srtm"
+    "geoid above mean sea level msl amsl asl masl mamsl terrain ground surveyed survey utm srtm "
+    "us ü über nn nhn"
 )
+_ERROR_WORDS = {"error", "err", "std", "sd", "sigma", "accuracy", "uncertainty", "rms", "rmse"}
 
 
 class Column(NamedTuple):
@@ -71,7 +73,7 @@ class Column(NamedTuple):
 
 def _words(text: str) -> list[str]:
     """Split into lower-case words without accents. Versions ("WGS 84") and dots go."""
-    text = re.sub(r"(?i)(wgs|egm|navd)[ _-]?\d+", r" \1 ", text)
+    text = re.sub(r"(?i)(wgs|egm|navd|epsg)[ _:-]?\d+|\b(0|zero)[ -](based|indexed)", " ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     text = re.sub(r"\b(\w)\.(?=\w\b)", r"\1", text)
     text = unicodedata.normalize("NFKD", text.replace("º", "°").casefold())
@@ -79,7 +81,7 @@ def _words(text: str) -> list[str]:
 
 
 _NAMES = {role: set(_words(spellings)) for role, spellings in _SPELLINGS.items()}
-_FILLER_WORDS = set(_FILLERS.split())
+_FILLER_WORDS = set(_words(_FILLERS))
 _FACTORS = {
     role: {word: factor for words, factor in units.items() for word in _words(words)}
     for role, units in _UNITS.items()
@@ -91,17 +93,25 @@ def unit_factor(role: str, text: str) -> float | None:
     words = set(_words(text)) - _FILLER_WORDS
     if not words <= _FACTORS[role].keys():
         return None
-    return math.prod({_FACTORS[role][word] for word in words})
+    if {"n", "s"} <= {word[0] for word in words} or {"e", "w"} <= {word[0] for word in words}:
+        return 1.0  # "N/S" leaves the hemisphere to each value
+    factors = {_FACTORS[role][word] for word in words}
+    return None if role == "height" and len(factors) > 1 else math.prod(factors)
 
 
 def _match(role: str, position: int, heading: str) -> Column | None:
-    name, *remark = re.split(r"[(\[{]", heading, maxsplit=1)
-    words = _words(name)
+    name, *brackets = re.split(r"[(\[{]", heading, maxsplit=1)
+    words, remark = _words(name), _words("".join(brackets))
+    if words in (["x"], ["y"]) and _NAMES[role] & set(remark):  # "Y (lat)"
+        words = [word for word in remark if word in _NAMES[role]]
     names = [word for word in words if word in _NAMES[role]]
     factor = unit_factor(role, " ".join(word for word in words if word not in names))
-    if not names or factor is None:
+    if not names or factor is None or _ERROR_WORDS & set(remark):
         return None
-    in_remark = unit_factor(role, "".join(remark))
+    remark = [word for word in remark if word not in _NAMES[role]]
+    if role == "height":  # beside a unit, any other word names the datum
+        remark = [word for word in remark if word in _FACTORS[role]] or remark
+    in_remark = unit_factor(role, " ".join(remark))
     total = None if in_remark is None else math.prod({factor, in_remark})
     return Column(position, heading.strip(), total, role in names)
 
@@ -153,6 +163,8 @@ def _choose(role: str, columns: list[Column], where: str) -> Column:
         raise InputError(
             f"{where}: {names} could each be the {role}; rename or remove all but one of them"
         )
+    if best[0].factor is None and role in ("row", "col"):
+        raise InputError(f"{where}: {best[0].heading!r} must be in pixels, counted from 0")
     if best[0].factor is None:
         units = ", ".join(words.split()[0] for words in _UNITS[role])
         raise InputError(f"{where}: unknown unit in {best[0].heading!r}; use one of {units}")

@@ -186,7 +186,9 @@ def _read_rows(
             if not started and (units := _read_units(texts, columns, where)):
                 factors = {role: math.prod({factors[role], units[role]}) for role in columns}
                 continue
-            if not all(readings) or sum(bool(cell.strip()) for cell in cells) == 1:
+            if started and all(texts):  # words where all three numbers belong: count it as lost
+                readings = [Reading(math.nan, math.nan)] * 3
+            elif not all(readings) or sum(bool(cell.strip()) for cell in cells) == 1:
                 continue  # a note
         _check_width(cells, texts, header, columns, where)
         for text, reading, column in zip(texts, readings, columns.values(), strict=True):
