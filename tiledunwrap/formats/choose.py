@@ -11,9 +11,6 @@ from tiledunwrap.formats.raster import Product
 from tiledunwrap.scene import find_variables
 from tiledunwrap.scene.names import role_by_name
 
-_STORES = ("zarr", "netcdf", "gmt")
-"""The families whose variables have names, and so may hold a whole scene."""
-
 
 def by_name(product: Product, variable: str) -> str:
     """The raster with this name, or this band number."""
@@ -34,16 +31,13 @@ def for_scene(product: Product, phase: str | None, **others: Any) -> dict[str, s
     names |= {role: others[role] for role in wanted if others.get(role)}
     phase = by_name(product, phase) if phase else product.roles.get("igram")
     has_names = not any(name.isdecimal() for name in product.rasters)
-    if len(product.rasters) > 1 and has_names and not product.roles:
+    is_store = product.family in ("zarr", "netcdf")
+    if has_names and not product.roles and (is_store or len(product.rasters) > 1):
         try:
             found = find_variables(_outline(product), phase, **others)
         except InputError as error:
             raise InputError(f"{product.path}: {error}") from None
         return {role: str(name) for role, name in found.items()}
-    if phase is None and product.family in _STORES and len(product.rasters) == 1:
-        [only] = product.rasters
-        if role_by_name(only) in ("corr", "conncomp") or only == "mask":
-            raise InputError(f"{product.path} has no 'igram' or other phase, only {only!r}")
     return {"igram": phase or for_role(product, "igram"), **names}
 
 

@@ -1,5 +1,6 @@
 """Files with no header: the width comes from the user or the phase, the rest from the values."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -47,7 +48,8 @@ def _from_width(path: str, size: int, width: int, hints: Hints) -> raw.Layout:
     if better := raw.better_width(path, layout, candidates):
         raise InputError(
             f"{path} does not look {width} pixels wide: as {raw.type_name(dtype)} its rows line "
-            f"up at width {better}. If {width} is right, say so in a header (.hdr or .rsc) as well"
+            f"up better at width {better}. If {width} is right, put the lines WIDTH {width} and "
+            f"FILE_LENGTH {rows} in {os.path.basename(path)}.rsc"
         )
     return layout
 
@@ -91,7 +93,9 @@ def _like_the_phase(path: str, size: int, shape: tuple[int, int], hints: Hints) 
             raise InputError(
                 f"{path} holds {size // 4} float32 values, but the phase is {rows} x {cols}"
             )
-    if per_pixel > 1 and not inference.fitting_orders(runs, 4):
+    words = np.frombuffer(b"".join(run[: len(run) // 8 * 8] for run in runs), "u4").reshape(-1, 2)
+    is_whole_doubles = per_pixel == 8 and words.any(axis=0).sum() == 1  # the low halves are 0
+    if is_whole_doubles or (per_pixel > 1 and not inference.fitting_orders(runs, 4)):
         dtype, count = np.dtype("f8" if per_pixel == 8 else "i4"), 1
     return raw.Layout(rows, cols, dtype, byte_order(path, dtype, hints), count)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ SANE_SHARE = 0.8
 
 CLEARLY = 0.15
 """A difference in dissimilarity, which runs from 0 to 1, that chance does not reach in a sample."""
+
+AS_GOOD = 0.02
+"""Two widths whose dissimilarities are this close fit equally well."""
 
 LEAST_PAIRS = 400
 """The dissimilarity of this many pairs is good to 0.05."""
@@ -73,18 +77,27 @@ def is_complex(runs: list[bytes], dtype: str) -> bool | None:
         return True
     values = pairs.reshape(-1)
     low, high = values.min(), values.max()
-    # A real raster resembles its next value most; a complex one, the value after that.
-    next_one, next_but_one = (np.abs(values[k:] - values[:-k]).mean() for k in (1, 2))
-    wrapped = 3.1 < max(high, -low) < math.pi + 1e-3
-    if wrapped and np.mean(np.abs(values) > 3) > 0.01:  # a wall at pi, not a tail that ends there
+    turned = values - math.pi if low >= 0 and high > math.pi + 1e-3 else values
+    is_bounded = np.abs(turned).max() < math.pi + 1e-3
+    if (
+        is_bounded and np.mean(np.abs(turned) > 3) > 0.01
+    ):  # a wall at pi, not a tail that ends there
         return False
-    if next_but_one < 0.8 * next_one:
+    # In a real raster it does not matter where a pair starts, and the next value is the most alike.
+    steps, chance = np.abs(np.diff(values)), 0.05 + 5 / math.sqrt(len(pairs))
+    skipped = np.abs(values[2:] - values[:-2]).mean() / max(steps.mean(), 1e-30)
+    offset = abs(np.diff(pairs).mean()) > chance * values.std()
+    relative = steps / np.maximum(np.abs(values[1:]) + np.abs(values[:-1]), 1e-30)
+    within, between = np.median(steps[::2]), np.median(steps[1::2])
+    lopsided = abs(relative[::2].mean() - relative[1::2].mean()) > chance / 2 and (
+        abs(within - between) > chance * (within + between)
+    )
+    if lopsided or 0 < skipped < (1.1 if offset else 1 - chance):
         return True
-    centred = pairs - pairs.mean(axis=0)
-    alike = (centred[:, 0] * centred[:, 1]).mean() > 0.3 * (centred**2).mean()
-    if low >= 0 or alike or wrapped:
+    centred = values - values.mean()
+    if low >= 0 or (centred[1:] * centred[:-1]).mean() > 0.3 * centred.var():
         return False
-    return True if max(high, -low) > 2 * math.pi else None
+    return None if is_bounded else True
 
 
 def better_width(
@@ -102,40 +115,69 @@ def better_width(
         valid = (np.abs(phase) < 999) & (pixels != 0)  # nor a fill like -9999
         unit = np.where(valid, np.cos(phase) + 1j * np.sin(phase), 0)
 
-    def unlike(lag: int) -> float:
-        """0 where pixels `lag` apart differ by a constant phase, 1 where they are unrelated."""
+    @cache
+    def likeness(lag: int) -> complex:
+        """The mean phasor between pixels `lag` apart: of length 1 if alike, and 0 if unrelated."""
         first, second = unit[:-lag], unit[lag:]
         both = valid[:-lag] & valid[lag:]
         count = np.count_nonzero(both)
-        if count < LEAST_PAIRS:
+        is_pattern = (
+            lag not in (1, width) and np.count_nonzero(both & (first == second)) > count / 4
+        )
+        if count < LEAST_PAIRS or is_pattern:  # copies of one test pattern say nothing of rows
             return math.nan
-        if lag > 1 and lag != width and np.count_nonzero(both & (first == second)) > count / 4:
-            return math.nan  # a test pattern, repeated
-        return float(1 - abs(np.einsum("i,i", first.conj(), second, dtype=complex)) / count)
+        return complex(np.einsum("i,i", first.conj(), second, dtype=complex) / count)
 
-    steps = unit[1:] * unit[:-1].conj()
-    usual = np.exp(-1j * np.angle(steps.sum()))
+    def unlike(lag: int) -> float:
+        return 1 - abs(likeness(lag))
+
+    steps = unit[1:] * unit[:-1].conj() * np.exp(-1j * np.angle(np.nan_to_num(likeness(1))))
     beside, below = unlike(1), unlike(width)
 
-    def breaks(candidate: int) -> bool | None:
-        """Whether the picture breaks where the candidate's rows end, and those of `width` go on."""
-        ends = np.arange((-start - 1) % candidate, len(steps), candidate)
-        across = steps[ends[(start + ends + 1) % width != 0]]
-        if (count := np.count_nonzero(across)) < 16:
+    def breaks(length: int, but_not: int) -> bool | None:
+        """Whether the picture breaks just where rows of `length` end; None if none is seen."""
+        ends = np.arange((-start - 2) % length + 1, len(steps) - 1, length)
+        ends = ends[(start + ends + 1) % but_not != 0]
+        counts = [np.count_nonzero(steps[ends + k]) for k in (-1, 0, 1)]
+        if min(counts) < 16:
             return None
-        return bool(1 - (across.sum() * usual).real / count > beside + CLEARLY + count**-0.5)
+        before, across, after = (steps[ends + k].sum().real / counts[k + 1] for k in (-1, 0, 1))
+        return bool(across < min(before, after) - CLEARLY - 1.5 * counts[1] ** -0.5)
 
-    scores = {candidate: unlike(candidate) for candidate in candidates}
-    for candidate in sorted((c for c in scores if scores[c] <= below), key=scores.__getitem__):
-        score, broken = scores[candidate], breaks(candidate)
+    def ragged(lag: int) -> float:
+        """How often data lies above no data, or the reverse, in rows of this length."""
+        return float(np.mean(valid[lag:] != valid[:-lag]))
+
+    def is_nearer(candidate: int) -> bool:
+        """Whether pixels of the next row are more alike at this lag than straight below."""
+        rows = unit.reshape(-1, width)
+        products = rows[1:, :candidate] * rows[:-1, -candidate:].conj()
+        if (count := np.count_nonzero(products)) < LEAST_PAIRS:
+            return False
+        return bool(below > 1.1 * (1 - abs(products.sum()) / count) + AS_GOOD + count**-0.5)
+
+    def evidence(candidate: int) -> int:
+        """2 if breaks speak for the candidate, 1 if only likeness does, and otherwise 0."""
+        if breaks(width, but_not=candidate) or ragged(candidate) > 1.5 * ragged(width) + 1e-3:
+            return 0
+        score = unlike(candidate)
         clearly = below > max(score, beside) + CLEARLY
-        if broken is None:  # no data at the edges, or a multiple of `width`
-            is_peak = candidate > width or unlike(candidate // 2) > score + CLEARLY / 2
-            if is_peak and (clearly or (width % candidate == 0 and below > 1.1 * score)):
-                return candidate
-        elif broken and (width % candidate == 0 or clearly or below > 2 * score):
-            return candidate
-    return None
+        if candidate % width == 0:
+            return int(clearly)
+        # Rows laid side by side still resemble those below, so there the break has to tell.
+        folded = width % candidate == 0 and abs(np.angle(likeness(candidate))) < math.pi / 2
+        if breaks(candidate, but_not=width):
+            return 2 if folded or clearly or below > 2 * score + AS_GOOD else 0
+        # No break shows if the edges have no data, or if the two happen to match.
+        if candidate > width:
+            return int(clearly)
+        is_peak = unlike(candidate // 2) > score + CLEARLY / 2
+        return int(is_peak and (folded or clearly) and is_nearer(candidate))
+
+    weights = {c: evidence(c) for c in candidates if unlike(c) <= below + AS_GOOD}
+    fitting = [c for c, weight in weights.items() if weight == max(weights.values()) > 0]
+    best = min(map(unlike, fitting), default=0)
+    return min((c for c in fitting if unlike(c) <= best + AS_GOOD), default=None)
 
 
 def divisors(number: int) -> list[int]:

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
+from dask.base import compute
+from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
@@ -101,7 +102,7 @@ def _values(decoded: lazy.Decoded, array: xr.DataArray) -> Lines:
     whole = array.size <= WHOLE_PIXELS
     if whole:
         blocks = array.data.to_delayed().ravel()
-        parts = dask.compute(*map(dask.delayed(_extremes), blocks))  # type: ignore[attr-defined]
+        parts = compute(*map(delayed(_extremes), blocks))
     else:
         count = max(4, min(256, WHOLE_PIXELS // math.prod(decoded.raster.block)))
         parts = [_extremes(decoded[box]) for box in lazy.sample_boxes(decoded.raster, count)]

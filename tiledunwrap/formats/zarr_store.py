@@ -41,7 +41,7 @@ def open_product(path: str, hints: Hints) -> Product:
     def opener(name: str) -> tuple[Any, tuple[int, ...], np.dtype[Any]]:
         return _Variable(arrays[name]), arrays[name].chunks, arrays[name].dtype
 
-    rasters = rasters_of(path, dataset, opener)
+    rasters = dict(sorted(rasters_of(path, dataset, opener).items()))
     version = node.metadata.zarr_format
     if version == 2:
         # Format 2 has one field for "no data" and for "never written", and 0 is its default.
