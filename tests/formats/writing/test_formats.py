@@ -81,7 +81,7 @@ def test_xarray_reads_the_same_dataset(make, tmp_path, name, chunking):
     xr.testing.assert_equal(back, result)
     assert (back.unw.dtype, back.conncomp.dtype, back.mask.dtype) == ("f4", "u4", bool)
     assert back.rio.crs.to_epsg() == 4326
-    assert back.unw.attrs["units"] == "radian"
+    assert back.unw.attrs["units"] == "radians"
     assert back.x.attrs["units"] == "degrees_east"
     assert (back.attrs["method"], list(back.attrs["tile"])) == ("flow", [16, 20])
     assert back.attrs["title"] == "Ærø <&>"

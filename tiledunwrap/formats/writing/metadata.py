@@ -10,7 +10,7 @@ import xarray as xr
 from tiledunwrap.formats.writing.grid import find_crs, grid_mapping, image_axes
 
 MEANINGS = {
-    "unw": {"long_name": "unwrapped phase", "units": "radian"},
+    "unw": {"long_name": "unwrapped phase", "units": "radians"},
     "conncomp": {"long_name": "connected component (0: not trusted)", "units": "1"},
 }
 

@@ -15,6 +15,7 @@ from tiledunwrap.formats.writing.grid import main_variable
 from tiledunwrap.formats.writing.layout import Layout, announce_narrow_labels
 from tiledunwrap.formats.writing.place import Place, locate
 from tiledunwrap.formats.writing.staging import Staging
+from tiledunwrap.tiling.scratch import release
 
 
 def write(
@@ -48,7 +49,7 @@ def write(
         guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
         output.staging.publish([target.name for target in output.targets], output.stale)
     announce_narrow_labels(output.format, highest, output.layout.highest_label)
-    _release(dataset)
+    release(*(variable.data for variable in dataset.variables.values() if variable.chunks))
 
 
 def check_output(
@@ -157,7 +158,3 @@ def _sources(dataset: xr.Dataset) -> list[Place]:
     for encoding in (dataset.encoding, *(v.encoding for v in dataset.variables.values())):
         found += [*encoding.get("sources", ()), encoding.get("source")]
     return [locate(path) for path in dict.fromkeys(found) if isinstance(path, str | os.PathLike)]
-
-
-def _release(dataset: xr.Dataset) -> None:
-    """Clear the named scratch, now that nothing needs it."""
