@@ -48,3 +48,7 @@ def test_any_index_reads_what_numpy_would(rows, cols):
     assert_array_equal(
         source[rows, cols], np.where(values == 8, np.nan, values)[rows, cols], strict=True
     )
+
+
+def test_a_huge_block_is_not_decoded_for_a_sample():
+    assert lazy.samples(raster((22000, 10600), (22000, 10600))) == []

@@ -54,3 +54,12 @@ def test_plain_hdf5(shape, tmp_path):
     assert_array_equal(scene["igram"], s.IGRAM[:, : shape[1]])
     assert_array_equal(scene["corr"], s.CORR[:, : shape[1]])
     assert scene["igram"].dims == ("y", "x")
+
+
+def test_bytes_marked_as_unsigned(tmp_path):
+    stored = np.where(s.MASK, s.CORR * 254, 255).astype("u1")
+    scene = s.dataset(phase=s.PHASE, coh=stored.view("i1"))
+    scene["coh"].attrs = {"_Unsigned": "true", "_FillValue": np.int8(-1)}
+    assert_allclose(
+        read(s.netcdf(tmp_path / "a.nc", scene, "scipy"))["corr"], s.MASK * stored / 255
+    )

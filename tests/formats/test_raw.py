@@ -215,3 +215,14 @@ def test_envi_offset_band_names_and_ignore_value(tmp_path):
 def test_a_namesakes_envi_header_is_not_borrowed(tmp_path):
     scene = read(s.envi(tmp_path / "a.int", s.IGRAM), s.raw(tmp_path / "a.cor", s.CORR))
     assert_array_equal(scene["corr"], s.CORR)
+    with pytest.raises(InputError, match=r"a\.cor has 18144 bytes"):
+        read(tmp_path / "a.int", s.cut_short(tmp_path / "a.cor"))
+
+
+def test_an_esri_header_is_left_to_gdal(tmp_path):
+    assert_array_equal(open_raster(s.geotiff(tmp_path / "a.bil", s.CORR, driver="EHdr")), s.CORR)
+
+
+def test_a_gamma_file_that_fits_no_parameter_file_gets_both_sizes(tmp_path):
+    with pytest.raises(InputError, match=r"a\.diff.*36288 bytes.*EQA\.dem_par \(60 x 84\)"):
+        read(s.cut_short(s.gamma(tmp_path / "a.diff", s.IGRAM)))

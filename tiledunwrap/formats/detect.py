@@ -1,6 +1,7 @@
 """From a name to its reader: by the file's first bytes, or by the header beside it."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 
 from tiledunwrap.errors import InputError
@@ -96,7 +97,7 @@ def _open_raw(path: str, hints: Hints) -> Product:
         return roipac.open_product(path, header, hints)
     if header := gamma.own_header(path):
         return gamma.open_product(path, header, hints)
-    if header := files.first_file(f"{path}.hdr"):
+    if header := envi.find_header(path, shared=False):
         return envi.open_product(path, header, hints)
     if (header := files.first_file(f"{path}.vrt")) and (product := isce2.open_vrt(header, hints)):
         return product
@@ -104,17 +105,21 @@ def _open_raw(path: str, hints: Hints) -> Product:
     header = envi.find_header(path)
     if header and not (sized and _serves_another(header, path)):
         return envi.open_product(path, header, hints)
-    if not sized and (header := gamma.find_header(path, hints)):
+    if not sized and (header := gamma.find_header(path)):
         return gamma.open_product(path, header, hints)
     try:
         return headerless.open_product(path, hints)
     except InputError as error:
-        if hints.width is not None:
-            raise
-        try:  # SRTM tiles, PNG masks and the like
-            return _through_gdal(path, hints)
-        except InputError:
-            raise error from None
+        # SRTM tiles, PNG masks and the like; but GDAL would borrow the ENVI header refused above.
+        if hints.width is None and header is None:
+            with suppress(InputError):
+                return _through_gdal(path, hints)
+        if not sized and (others := gamma.sizes_in_folder(path)):
+            raise InputError(
+                f"{error}. Its {files.size(path)} bytes do not fit {gamma.listed(others)}: "
+                "is it cut short?"
+            ) from None
+        raise
 
 
 def _serves_another(header: str, path: str) -> bool:

@@ -19,9 +19,11 @@ _TYPES = {
 }  # fmt: skip
 
 
-def find_header(path: str) -> str | None:
-    names = (f"{base}{end}" for base in (path, files.stem(path)) for end in (".hdr", ".HDR"))
-    return files.first_file(*names)
+def find_header(path: str, shared: bool = True) -> str | None:
+    """`a.int.hdr` or, if `shared`, `a.hdr`; but not ESRI's kind of `.hdr`, which GDAL reads."""
+    bases = (path, files.stem(path)) if shared else (path,)
+    header = files.first_file(*(f"{base}{end}" for base in bases for end in (".hdr", ".HDR")))
+    return None if header and re.search(r"(?im)^\s*nrows\s", files.read_text(header)) else header
 
 
 def data_file(header: str) -> str:

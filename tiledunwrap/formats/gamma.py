@@ -1,8 +1,10 @@
 """GAMMA: a big-endian raw file, whose size is in one of several kinds of parameter file."""
 
+import math
 import os
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -28,24 +30,35 @@ def own_header(path: str) -> str | None:
     return files.first_file(f"{path}.par", f"{path}_par")
 
 
-def find_header(path: str, hints: Hints) -> str | None:
-    """A parameter file in the folder that fits the file's size. One serves many rasters."""
-    size = files.size(path)
-    fitting: dict[str, tuple[int, int]] = {}
+def sizes_in_folder(path: str) -> list[tuple[str, tuple[int, int]]]:
+    """The parameter files beside `path`, with each size that they give."""
+    found: list[tuple[str, tuple[int, int]]] = []
     for header in files.children(files.sibling(path, "")):
         if header.lower().endswith(_ENDINGS) and files.is_file(header):
-            try:
-                shapes = _shapes(_parse(header), header)
-            except InputError:
-                continue  # a stranger's broken file is no reason to refuse this one
-            for shape in shapes:
-                if size / (shape[0] * shape[1]) in (1, 2, 4, 8) and hints.shape in (None, shape):
-                    fitting.setdefault(header, shape)
+            with suppress(InputError):  # another raster's broken file is no reason to refuse
+                found += [(header, shape) for shape in _shapes(_parse(header), header)]
+    return found
+
+
+def listed(sizes: Iterable[tuple[str, tuple[int, int]]]) -> str:
+    """One parameter file for each size."""
+    named = {shape: os.path.basename(header) for header, shape in sizes}
+    return ", ".join(f"{name} ({rows} x {cols})" for (rows, cols), name in named.items())
+
+
+def find_header(path: str) -> str | None:
+    """A parameter file in the folder that fits the file's size. One serves many rasters."""
+    size = files.size(path)
+    fitting = {
+        header: shape
+        for header, shape in sizes_in_folder(path)
+        if size / math.prod(shape) in raw.BY_PIXEL_BYTES
+    }
     namesakes = [f"{files.stem(path)}{end}" for end in (".off", ".diff_par", ".par", ".dem_par")]
     if namesake := next((name for name in namesakes if name in fitting), None):
         return namesake
     if len(set(fitting.values())) > 1:
-        options = ", ".join(f"{os.path.basename(h)} ({r} x {c})" for h, (r, c) in fitting.items())
+        options = listed(fitting.items())
         raise InputError(f"{path} fits several parameter files: {options}; choose with --par")
     # A namesake that does not fit is returned too, so that the message gives both sizes.
     return next(iter(fitting), None) or files.first_file(*namesakes)

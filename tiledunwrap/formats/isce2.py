@@ -28,7 +28,8 @@ _ORDERS = {"l": "<", "b": ">", "little": "<", "big": ">", "lsb": "<", "msb": ">"
 def find_header(path: str) -> str | None:
     """The `.xml` of a data file, unless it is another tool's, such as ArcGIS metadata."""
     header = files.first_file(f"{path}.xml", f"{path}.XML")
-    return header if header and "<property" in files.read_text(header).lower() else None
+    text = files.read_text(header).lower() if header else ""
+    return header if "<property" in text or not text.strip() else None
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:

@@ -63,7 +63,9 @@ def sample_boxes(raster: Raster, count: int) -> list[Box]:
 
 
 def samples(raster: Raster, count: int = 16) -> list[NDArray[Any]]:
-    """The stored values of a few windows; fewer where each costs a large block."""
+    """The stored values of a few windows; fewer where each costs a large block, or none."""
+    if math.prod(raster.block) > 4 * CHUNK_SIDE**2:
+        return []  # one such block may be more than the user's memory budget allows
     affordable = max(4, 2 * CHUNK_SIDE**2 // math.prod(raster.block))
     boxes = sample_boxes(raster, min(count, affordable))
     return [values.reshape(values.shape[-2:]) for values in (fetch(raster, box) for box in boxes)]
@@ -182,7 +184,8 @@ def no_data_values(*values: float | None) -> tuple[float, ...]:
 
 def sampled_values(raster: Raster) -> NDArray[Any]:
     """The stored values of the sample that are data, as far as the file's tag tells."""
-    values = np.concatenate([window.reshape(-1) for window in samples(raster)])
+    windows = [window.reshape(-1) for window in samples(raster)]
+    values = np.concatenate([np.empty(0, raster.dtype), *windows])
     keep = np.isfinite(values)
     for value in no_data_values(raster.nodata):
         keep &= values != _as_stored(value, values)

@@ -81,6 +81,8 @@ def read(
     names = choose.for_scene(product, variable, **inside)
     chosen = {role: (product, product.rasters[name]) for role, name in names.items()}
     phase = chosen["igram"][1]
+    if hints.width not in (None, phase.shape[-1]):
+        raise InputError(f"{phase.path} is {phase.shape[-1]} pixels wide, not {hints.width}")
     for role, source in given.items():
         if role not in chosen and isinstance(source, str | os.PathLike):
             chosen[role] = _open_companion(source, role, product, phase)

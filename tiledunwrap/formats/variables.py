@@ -1,13 +1,15 @@
 """The rasters of a store with named variables and CF attributes: zarr, netCDF or GMT."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from tiledunwrap.formats import lazy
-from tiledunwrap.formats.raster import Raster
+from tiledunwrap.formats.raster import Box, Fetch, Raster
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range"}
 _LINKS = {"grid_mapping", "coordinates", "dtype", "_Unsigned"}
@@ -15,6 +17,17 @@ _CRS_MARKS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 
 Opener = Callable[[str], tuple[Any, tuple[int, ...], np.dtype[Any]]]
 """Gives a variable's `Fetch`, its block, and its type and byte order as stored."""
+
+
+@dataclass(frozen=True)
+class _Unsigned:
+    """Classic netCDF has only signed integers, and marks those that are meant as unsigned."""
+
+    signed: Fetch
+
+    def __call__(self, box: Box) -> NDArray[Any]:
+        values = self.signed(box)
+        return values.view(f"u{values.itemsize}")
 
 
 def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Raster]:
@@ -25,6 +38,9 @@ def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Rast
         fetch, block, stored = opener(str(name))
         attrs = variable.attrs
         fill = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", [])))
+        if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+            unsigned = np.dtype(stored.str.replace("i", "u"))
+            fetch, fill, stored = _Unsigned(fetch), fill.astype(stored).astype(unsigned), unsigned
         return Raster(
             path,
             fetch,
