@@ -11,7 +11,9 @@ TRUNCATE = 4.0
 _COUNT = 1 << 23  # one int32 carries a sum of int16 values below this bit and their count above
 
 
-def gaussian(values: Array, sigma: float | tuple[float, float], truncate: float = TRUNCATE) -> Array:
+def gaussian(
+    values: Array, sigma: float | tuple[float, float], truncate: float = TRUNCATE
+) -> Array:
     """A Gaussian blur of the last two axes, with zeros outside."""
     blurred: Array = ndimage.gaussian_filter(
         values, sigma, mode="constant", truncate=truncate, axes=(-2, -1)

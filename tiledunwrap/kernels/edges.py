@@ -12,10 +12,10 @@ from tiledunwrap.kernels.guide import ONE, Guide
 from tiledunwrap.kernels.jit import Array, f32, kernel, part
 from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
 
-PRICE = 8000.0
+PRICE = 30000.0
 """The cost of one cycle across a perfect edge, where a dead zone's edges cost 1."""
 
-LEAST_QUALITY = 0.003
+LEAST_QUALITY = 0.005
 """Lets a smooth guide count for a little across rivers and gaps, which sets the far side's level."""
 
 SLOPE_TRUST = 1.5
@@ -102,12 +102,15 @@ def _weigh(
             steps[row],
             costs[row],
             consistency[row],
-            tune[0], tune[1],
+            tune[0],
+            tune[1],
         )
 
 
 @part
-def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, trust: float, slope: Array) -> None:
+def _mean_slope(
+    real: Array, imag: Array, share: Array, row_share: float, trust: float, slope: Array
+) -> None:
     """Fill `slope`, from its third column on, with the expected slope and its consistency."""
     for col in range(share.size):
         x = real[col] + real[col + 1] + real[col + 2] + real[col + 3] + real[col + 4]
@@ -127,11 +130,14 @@ def _price(
     steps: Array,
     costs: Array,
     consistency: Array,
-    price: float, least: float,
+    price: float,
+    least: float,
 ) -> None:
     (here, there), (near, far) = angles, qualities
     for col in range(cols):
-        miss = (f32(there[col]) - f32(here[col])) * f32(1 / 65536) - slope[0, col + 2] * f32(1 / CYCLE)
+        miss = (f32(there[col]) - f32(here[col])) * f32(1 / 65536) - slope[0, col + 2] * f32(
+            1 / CYCLE
+        )
         step = -np.rint(miss)
         lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle more, or one less
         lower = f32(min(near[col], far[col])) * f32(1 / ONE)

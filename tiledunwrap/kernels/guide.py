@@ -24,20 +24,17 @@ CELL = 8
 DEAD_QUALITY = 0.02
 """Debiased squared coherence, over 3 x 3 cells, under which ground is taken for pure noise."""
 
-DEAD_CLARITY = 0.06
-"""Likewise for the share of power that passes the filter; pure noise gives about 0.04."""
+NOISE_PASSED = 0.19
+"""So is ground of which the filter passes less than this share; of pure noise it passes 0.14."""
 
-GATE = 0.1, 0.06
-"""A pixel's least weight in the filter, and the 5 x 5 quality from which it has its full weight.
+FRINGES_PASSED = 0.7
+"""Ground of which it passes more has fringes, whatever the coherence says."""
 
-Rivers thus hardly count, and the filter carries the fringes of their banks across them.
-"""
+ISLET = 1.1
+"""So has a 5 x 5 quality of this / looks above `DEAD_QUALITY`: 5.5 deviations of its noise."""
 
 FILL_SIGMA = 1.2
 """Width, in cells, of the blur that continues the shore into a dead zone; it ends at 3 cells."""
-
-PHASE_POWER = 1
-PHASE_SCALE = 1.0
 
 
 @dataclass(frozen=True)
@@ -60,21 +57,15 @@ def make_guide(phase: Array, corr: Array, looks: float | None, *, filtered: bool
     `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `looks` None it says no more
     than that, and quality comes from the phase: from the power that passes the filter.
     """
+    weight = (corr > 0) * np.uint8(255) if looks is None else corr
+    angle, magnitude = adaptive_filter(phase, weight)
+    evidence, bias = (magnitude, NOISE_PASSED**2) if looks is None else (corr, 1 / looks)
     signal = np.empty(phase.shape, np.int16)
-    if looks is None:
-        weight = (corr > 0) * np.uint8(255)
-        angle, magnitude = adaptive_filter(phase, weight)
-        _debias(magnitude.ravel(), corr.ravel(), np.float32(0.04), signal.ravel())
-        wide = local_mean(signal, corr, 2)
-    else:
-        _debias(corr.ravel(), corr.ravel(), np.float32(1 / looks), signal.ravel())
-        wide, weight = local_mean(signal, corr, 2), np.empty_like(corr)
-        _gate(corr.ravel(), wide.ravel(), np.float32(GATE[0]), np.float32(GATE[1] * ONE), weight.ravel())
-        angle, magnitude = adaptive_filter(phase, weight)
+    _debias(evidence.ravel(), corr.ravel(), np.float32(bias), signal.ravel())
     if not filtered:
         angle = np.where(corr > 0, angles(phase), angle)
-    guide = Guide(phase, angle, local_mean(signal, corr, 1), wide)
-    dead = _dead_cells(signal, corr, weight, magnitude, looks)
+    guide = Guide(phase, angle, local_mean(signal, corr, 1), local_mean(signal, corr, 2))
+    dead = _dead_cells(guide.wide_quality, corr, weight, magnitude, looks)
     if dead.any():
         _fill_dead_cells(guide, dead)
     return guide
@@ -88,15 +79,6 @@ def _debias(corr: Array, valid: Array, bias: float, signal: Array) -> None:
         signal[i] = np.int32(f32(ONE) * value if valid[i] else f32(0))
 
 
-@kernel
-def _gate(corr: Array, wide: Array, least: float, full: float, weight: Array) -> None:
-    for i in range(corr.size):
-        share = f32(wide[i]) / full
-        share = share if share > least else least
-        share = share if share < f32(1) else f32(1)
-        weight[i] = np.int32(np.ceil(share * f32(corr[i])))
-
-
 def _around(cells: Array) -> Array:
     """Sums over 3 x 3 cells."""
     padded = np.pad(cells, 1)
@@ -106,17 +88,17 @@ def _around(cells: Array) -> Array:
 
 
 def _dead_cells(
-    signal: Array, corr: Array, weight: Array, magnitude: Array, looks: float | None
+    wide: Array, corr: Array, weight: Array, magnitude: Array, looks: float | None
 ) -> Array:
     """Cells with nothing but noise or no data in and around them."""
-    count, total = cell_sums((corr > 0).view(np.uint8), CELL), cell_sums(signal, CELL) / ONE
     passed, offered = (_around(cell_sums(each, CELL)) for each in (magnitude, weight))
-    live = passed > np.sqrt(DEAD_CLARITY) * offered
+    dead: Array = (passed < NOISE_PASSED * offered) | (offered == 0)
     if looks is not None:
-        # One cell far above the noise is an islet, however much sea there is around it.
-        islet = total > DEAD_QUALITY * count + 5 * np.sqrt(count) / looks
-        live &= (_around(total) > DEAD_QUALITY * _around(count)) | islet
-    dead: Array = ~live | (offered == 0)
+        count, total = cell_sums((corr > 0).view(np.uint8), CELL), cell_sums(wide, CELL) / ONE
+        faint = _around(total) < DEAD_QUALITY * _around(count)
+        high = wide > int(ONE * min(DEAD_QUALITY + ISLET / looks, 0.9))
+        islets = cell_sums(high.view(np.uint8), CELL)
+        dead |= faint & (_around(islets) == 0) & (passed < FRINGES_PASSED * offered)
     return dead
 
 

@@ -74,7 +74,10 @@ def angles(phase: Array) -> Array:
 def wrapped_steps(phase: Array) -> Array:
     """The cycles, int8 (2, rows, cols), that wrap each difference to the right and downwards."""
     steps = np.zeros((2, *phase.shape), np.int8)
-    for cycles, difference in (steps[0, :, :-1], np.diff(phase)), (steps[1, :-1], np.diff(phase, axis=0)):
+    for cycles, difference in (
+        (steps[0, :, :-1], np.diff(phase)),
+        (steps[1, :-1], np.diff(phase, axis=0)),
+    ):
         cycles[:] = -np.rint(np.nan_to_num(difference) / CYCLE)
     return steps
 

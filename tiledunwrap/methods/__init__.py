@@ -1,0 +1,35 @@
+"""The unwrapping methods. Each is one file with a `recipe`, and one line in `METHODS`.
+
+A recipe adds its passes to a `Pipeline` and returns the tasks that settle the tiles.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from dask.task_spec import TaskRef
+
+from tiledunwrap.tiling.job import Pipeline
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    per_pixel: int
+    """Peak bytes for each pixel of a tile with its halo, which the memory budget goes by."""
+
+    @property
+    def recipe(self) -> Callable[[Pipeline], list[TaskRef]]:
+        recipe: Callable[[Pipeline], list[TaskRef]] = import_module(
+            f"{__name__}.{self.module}"
+        ).recipe
+        return recipe
+
+
+METHODS = {
+    "flow": Method("flow", 64),
+    "vortex": Method("vortex", 64),
+}
+
+GIVEN = Method("given", 64)
+"""Not for users to name: it only labels."""

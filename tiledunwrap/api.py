@@ -1,0 +1,153 @@
+"""`unwrap`: the one call behind every method."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import dask
+import dask.array as da
+import xarray as xr
+import xxhash
+
+from tiledunwrap import options as check
+from tiledunwrap.methods import GIVEN, Method
+from tiledunwrap.methods.skeleton import assemble
+from tiledunwrap.scene import as_scene, restore_dims
+from tiledunwrap.tiling.graph import Graph
+from tiledunwrap.tiling.grid import Grid
+from tiledunwrap.tiling.job import Options
+from tiledunwrap.tiling.scratch import Scratch
+from tiledunwrap.version import FORMAT_VERSION, __version__
+
+_ATTRS = {
+    "unw": {"long_name": "unwrapped phase", "units": "radians"},
+    "conncomp": {
+        "long_name": "connected component",
+        "comment": "0 is not trusted; 1 is the largest",
+    },
+}
+
+
+def unwrap(
+    igram: Any,
+    corr: Any = None,
+    nlooks: float | None = None,
+    *,
+    mask: Any = None,
+    method: str = "flow",
+    tile: int | tuple[int, int] | None = None,
+    guide: bool = True,
+    congruent: bool = True,
+    min_size: int = 1,
+    reference: tuple[int, int] | Mapping[str, float] | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Unwrap an interferogram, or a stack of them, and label its connected components.
+
+    If any input is backed by dask, so is the result, and the call computes no pixel.
+
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians: a NumPy, masked, dask or xarray array of (..., rows, cols),
+        or a Dataset such as `read` returns. NaN, infinity and 0+0j mean no data.
+    corr
+        Coherence, 0 to 1 or uint8; 0 and NaN mean no data. If it is missing or the same
+        everywhere, quality comes from the phase.
+    nlooks
+        The number of looks behind `corr`. If it is missing or under 2, it is estimated.
+    mask
+        True where valid.
+    method
+        `"flow"` suits any scene. `"vortex"` and the papers' other methods are in the manual.
+    tile
+        Rows and columns of a tile. By default it follows from the scene's size and `memory`.
+    guide
+        Solve on a filtered copy of the phase. False solves on the phase as it is.
+    congruent
+        True gives the input plus whole cycles; False the method's own smooth surface.
+    min_size
+        Components of fewer pixels get label 0.
+    reference
+        A pixel whose phase becomes 0: (row, col), or coordinates such as `{"y": 37.2, "x": 15.1}`.
+    memory
+        The most that this process may use, such as `"2GB"`, with dask's present number of threads.
+    scratch
+        A folder or URL for the tiles' state, about 6 bytes a pixel. It lets a stopped run resume,
+        and `write` clears it. By default a temporary folder lives as long as the result does.
+
+    Returns
+    -------
+    A Dataset on the input's coordinates. `unw` is float32 radians, NaN without data. `conncomp` is
+    uint32: pixels with one label share one cycle offset, 1 is the largest, and 0 is not trusted.
+    """
+    chosen = check.checked_method(method)
+    scene = as_scene(igram, corr, nlooks, mask)
+    options = Options(
+        method,
+        scene.attrs.get("nlooks"),
+        check.checked_switch(guide, "guide"),
+        check.checked_switch(congruent, "congruent"),
+        check.checked_count(min_size, "min_size"),
+        check.checked_reference(reference, scene["igram"]),
+    )
+    return restore_dims(
+        _run(scene, chosen, options, tile, check.checked_memory(memory), scratch), igram
+    )
+
+
+def label(
+    unw: Any, corr: Any = None, nlooks: float | None = None, *, mask: Any = None, min_size: int = 1
+) -> xr.DataArray:
+    """The connected components of a phase that is already unwrapped."""
+    scene = as_scene(unw, corr, nlooks, mask)
+    options = Options(
+        "given", scene.attrs.get("nlooks"), min_size=check.checked_count(min_size, "min_size")
+    )
+    return restore_dims(_run(scene, GIVEN, options, None, None, None), unw)["conncomp"]
+
+
+def _run(
+    scene: xr.Dataset,
+    method: Method,
+    options: Options,
+    tile: Any,
+    memory: int | None,
+    folder: str | os.PathLike[str] | None,
+) -> xr.Dataset:
+    igram, graph = scene["igram"], Graph()
+    source = repr((igram.shape, scene.encoding.get("sources") or getattr(igram.data, "name", None)))
+    scratch = Scratch(graph.token, folder, xxhash.xxh64_hexdigest(source.encode()))
+    tile, _ = check.choose_tile(
+        scene, method, tile, memory, check.current_workers(), scratch.recall_tile()
+    )
+    scratch.record_tile(tile)
+
+    arrays = {str(role): layer.data for role, layer in scene.data_vars.items()}
+    grid = Grid.regular((igram.shape[-2], igram.shape[-1]), tile)
+    unw, conncomp = assemble(graph, scratch, arrays, grid, method, options)
+    if not any(isinstance(array, da.Array) for array in arrays.values()):
+        unw, conncomp = dask.compute(unw, conncomp)
+        scratch.release()
+
+    result = scene.drop_vars(list(scene.data_vars))
+    for name, data in ("unw", unw), ("conncomp", conncomp):
+        result[name] = xr.Variable(igram.dims, data, _ATTRS[name], dict(igram.encoding))
+    result.attrs = scene.attrs | _recorded(options, tile)
+    result.encoding = dict(scene.encoding)
+    return result
+
+
+def _recorded(options: Options, tile: tuple[int, int]) -> dict[str, Any]:
+    """The options as attributes that every format can hold."""
+    attrs = {
+        "method": options.method,
+        "tile": list(tile),
+        "guide": int(options.guide),
+        "congruent": int(options.congruent),
+        "min_size": options.min_size,
+        "tiledunwrap_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+    return attrs if options.reference is None else attrs | {"reference": list(options.reference)}

@@ -1,0 +1,128 @@
+"""Which pixels of a tile can be trusted, and the connected pieces that they form."""
+
+import numpy as np
+
+from tiledunwrap.kernels.guide import ONE
+from tiledunwrap.kernels.jit import Array, f32, kernel
+from tiledunwrap.kernels.phase import CYCLE
+from tiledunwrap.kernels.unionfind import find, number_sets, unite
+
+DOUBTFUL, TRUSTED, CUT_RIGHT, CUT_BELOW = 1, 2, 4, 8
+"""Bits of a pixel's flags. A pixel without data has none."""
+
+TRUSTED_QUALITY = 0.045
+"""The least debiased squared coherence over 5 x 5 pixels: twice the noise of 8 looks over water."""
+
+TRUSTED_CONSISTENCY = 0.3
+"""The least consistency of the slopes around. Noise gives 0.04; creases and cuts lower it too."""
+
+TRUSTED_MISFIT = 2.4
+"""Radians from the guide past which a pixel's cycle is little better than a coin toss."""
+
+
+@kernel
+def snap(
+    phase: Array,
+    angle: Array,
+    guide_cycles: Array,
+    quality: Array,
+    consistency: Array,
+    top: int,
+    left: int,
+    cycles: Array,
+    flags: Array,
+) -> None:
+    """Give each pixel from (`top`, `left`) on the cycle nearest to the unwrapped guide, and flag it."""
+    for row in range(cycles.shape[0]):
+        at = top + row
+        raw, guide, whole = phase[at, left:], angle[at, left:], guide_cycles[at, left:]
+        good, steady = quality[at, left:], consistency[at, left:]
+        for col in range(cycles.shape[1]):
+            known = raw[col] == raw[col]
+            apart = f32(guide[col]) * f32(1 / 65536) - (raw[col] if known else f32(0)) * f32(
+                1 / CYCLE
+            )
+            cycles[row, col] = whole[col] + np.int32(np.rint(apart))
+            trusted = abs(apart - np.rint(apart)) < f32(TRUSTED_MISFIT / CYCLE)
+            trusted &= (good[col] > int(TRUSTED_QUALITY * ONE)) & (
+                steady[col] > int(TRUSTED_CONSISTENCY * 255)
+            )
+            flags[row, col] = (TRUSTED if trusted else DOUBTFUL) if known else 0
+
+
+@kernel
+def sum_by_region(cycles: Array, flags: Array, regions: Array, totals: Array) -> None:
+    """Add each region's trusted pixels to `totals[0]` and their cycles to `totals[1]`; all flat."""
+    region, count, total = 0, 0, 0
+    for i in range(cycles.size):
+        if regions[i] != region:
+            totals[0, region] += count
+            totals[1, region] += total
+            region, count, total = regions[i], 0, 0
+        count += flags[i] == TRUSTED
+        total += cycles[i] * (flags[i] == TRUSTED)
+    totals[0, region] += count
+    totals[1, region] += total
+
+
+@kernel
+def add_cycles(phase: Array, cycles: Array, regions: Array, offsets: Array, datum: float) -> None:
+    """In place, `phase + 2 pi (cycles + offsets[regions]) - datum`, all flat, rounded once."""
+    for i in range(phase.size):
+        phase[i] = phase[i] + CYCLE * (cycles[i] + offsets[np.uint32(regions[i])]) - datum
+
+
+RUN = np.dtype([("start", "i4"), ("length", "i4"), ("piece", "i4"), ("ragged", "i4")])
+"""Trusted pixels side by side: flat start, length, piece, and how many ends meet a doubtful pixel."""
+
+
+def find_pieces(flags: Array) -> tuple[Array, int]:
+    """Runs of trusted pixels, numbered by the pieces that uncut edges join them in; their count."""
+    trusted = flags & TRUSTED != 0
+    joined = np.zeros_like(trusted)  # to the pixel on the left
+    np.logical_and(
+        trusted[:, 1:], flags[:, :-1] & (TRUSTED | CUT_RIGHT) == TRUSTED, out=joined[:, 1:]
+    )
+    starts = np.flatnonzero(trusted & ~joined)
+    trusted[:, :-1] &= ~joined[:, 1:]
+    ends, flat, cols = np.flatnonzero(trusted) + 1, flags.ravel(), flags.shape[1]
+
+    parent, pieces = np.full(starts.size, -1, np.int32), np.empty(starts.size, np.int32)
+    _join_rows(starts, ends, flat, cols, parent)
+    count = number_sets(parent, pieces)
+    runs = np.empty(starts.size, RUN)
+    runs["start"], runs["length"], runs["piece"] = starts, ends - starts, pieces
+    runs["ragged"] = (flat[starts - 1] & DOUBTFUL) * (starts % cols > 0)
+    runs["ragged"] += (flat[ends % flat.size] & DOUBTFUL) * (ends % cols > 0)
+    return runs, count
+
+
+@kernel
+def _join_rows(starts: Array, ends: Array, flags: Array, cols: int, parent: Array) -> None:
+    upper = 0
+    for run in range(starts.size):
+        start, end = starts[run] - cols, ends[run] - cols
+        while ends[upper] <= start:
+            upper += 1
+        above = upper
+        while starts[above] < end:
+            for pixel in range(max(start, starts[above]), min(end, ends[above])):
+                if not flags[pixel] & CUT_BELOW:
+                    unite(parent, find(parent, run), find(parent, above))
+                    break
+            above += 1
+
+
+def paint(starts: Array, lengths: Array, labels: Array, size: int) -> Array:
+    """`size` uint32 pixels in which each run has its label, and all else is 0."""
+    image = np.zeros(size, np.uint32)
+    _paint(starts.astype(np.int32), lengths.astype(np.int32), labels.astype(np.uint32), image)
+    return image
+
+
+@kernel
+def _paint(starts: Array, lengths: Array, labels: Array, image: Array) -> None:
+    for run in range(starts.size):
+        pixels = image[starts[run] :]
+        for i in range(lengths[run]):
+            pixels[i] = labels[run]

@@ -1,0 +1,173 @@
+"""Reduce a tile to regions whose borders follow the edges that are cheapest to cut.
+
+Pixels merge along edges from the dearest to the cheapest, the tile's own cuts last, unless both
+sides are already large (Kruskal 1956, with a size rule). Most of a tile never matters to the
+outcome, so 4 x 4 cells with no cut and no weak edge start as one node.
+"""
+
+import numpy as np
+
+from tiledunwrap.kernels.jit import Array, inline, kernel
+from tiledunwrap.kernels.unionfind import find, number_sets, unite
+
+LARGE = 1024
+"""Two regions of this many pixels stay apart. It leaves about one region in 5,000 pixels."""
+
+BORDER_WEIGHT = 32
+"""A pixel on the tile's border counts as this many: a sliver there is part of more next door."""
+
+CONTRAST = 16
+"""A cell is split into pixels if one of its edges is this many times cheaper than another."""
+
+RULING = 64
+"""Among equal edges, those on a grid of this spacing come last, so that sea is cut into squares."""
+
+_CELL = 4
+
+
+def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[Array, int]:
+    """The int32 region of each pixel in the `core` of a window, and the number of regions."""
+    top, left = core[0].start, core[1].start
+    shape = core[0].stop - top, core[1].stop - left
+    pairs = costs.view(np.uint32).reshape(cuts.shape)
+    heights, widths = (np.diff(np.r_[0:size:_CELL, size]).astype(np.int32) for size in shape)
+    split = np.empty((heights.size, widths.size), np.bool_)
+    _split_cells(pairs, cuts, top, left, shape, np.empty((2, _CELL * widths.size), np.int32), split)
+
+    counts = np.where(split, np.outer(heights, widths), 1)
+    first = (np.cumsum(counts, dtype=np.int32) - counts.ravel()).reshape(split.shape)
+    nodes = int(first[-1, -1] + counts[-1, -1])
+    most = 2 * nodes + 6 * np.count_nonzero(split)
+    parent, links = np.zeros(nodes, np.int32), np.empty((most, 2), np.int32)
+    ranks = np.empty(most, np.uint8)
+    count = _list_links(pairs, cuts, top, left, shape, split, first, parent, links, ranks)
+    _merge(links, np.argsort(ranks[:count], kind="stable"), parent)
+
+    numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.int32)
+    count = number_sets(parent, numbers)
+    _paint(numbers, split, first, regions)
+    return regions, count
+
+
+@inline
+def _strength(pair: int, cut: int) -> int:
+    """The lower of an edge's two costs, or 0 if it is cut."""
+    more, less = np.int32(pair & 0xFFFF), np.int32(pair >> 16)
+    return np.int32(0) if cut else min(more, less)  # type: ignore[return-value]
+
+
+@kernel
+def _split_cells(
+    pairs: Array,
+    cuts: Array,
+    top: int,
+    left: int,
+    shape: tuple[int, int],
+    ends: Array,
+    split: Array,
+) -> None:
+    lowest, highest = ends[0], ends[1]
+    for cell_row in range(split.shape[0]):
+        for col in range(lowest.size):
+            lowest[col], highest[col] = 0xFFFF, 1
+        for row in range(top + _CELL * cell_row, top + min(_CELL * cell_row + _CELL, shape[0])):
+            for axis in range(2):
+                costs, cut = pairs[axis, row, left:], cuts[axis, row, left:]
+                for col in range(shape[1]):
+                    strength = _strength(costs[col], cut[col])
+                    lowest[col], highest[col] = (
+                        min(lowest[col], strength),
+                        max(highest[col], strength),
+                    )
+        for cell in range(split.shape[1]):
+            low, high = lowest[_CELL * cell], highest[_CELL * cell]
+            for i in range(1, _CELL):
+                low, high = min(low, lowest[_CELL * cell + i]), max(high, highest[_CELL * cell + i])
+            split[cell_row, cell] = CONTRAST * low < high
+
+
+@inline
+def _node(split: Array, first: Array, row: int, col: int, cols: int) -> int:
+    node: int = first[row >> 2, col >> 2]
+    if split[row >> 2, col >> 2]:
+        node += (row & 3) * min(_CELL, cols - (col & ~3)) + (col & 3)
+    return node
+
+
+# Half-octaves of strength, the dearest first; even numbers, to leave room for the ruling.
+_RANKS = (2 * (40 - np.ceil(2 * np.log2(1 + np.arange(1 << 16))))).astype(np.uint8)
+
+
+@kernel
+def _list_links(
+    pairs: Array,
+    cuts: Array,
+    top: int,
+    left: int,
+    shape: tuple[int, int],
+    split: Array,
+    first: Array,
+    parent: Array,
+    links: Array,
+    ranks: Array,
+) -> int:
+    """List the edges between nodes, and give each node its weight. Returns the number of links."""
+    rows, cols = shape
+    count = 0
+    for y in range(0, rows, _CELL):
+        for x in range(0, cols, _CELL):
+            bottom, right = min(y + _CELL, rows), min(x + _CELL, cols)
+            whole = not split[y >> 2, x >> 2]
+            if whole:
+                on_border = y == 0 or x == 0 or bottom == rows or right == cols
+                parent[first[y >> 2, x >> 2]] = -_CELL * (BORDER_WEIGHT if on_border else _CELL)
+            else:
+                for row in range(y, bottom):
+                    for col in range(x, right):
+                        on_border = row == 0 or col == 0 or row == rows - 1 or col == cols - 1
+                        parent[_node(split, first, row, col, cols)] = (
+                            -BORDER_WEIGHT if on_border else -1
+                        )
+            for down in range(2):
+                across = 1 - down
+                row_from, row_to, col_from, col_to = (
+                    y,
+                    min(bottom, rows - down),
+                    x,
+                    min(right, cols - across),
+                )
+                if (
+                    whole
+                ):  # only its last row or column leads out; to a whole cell, one edge will do
+                    row_from, col_from = y + 3 * down, x + 3 * across
+                    if (
+                        row_from < row_to
+                        and col_from < col_to
+                        and not split[(y >> 2) + down, (x >> 2) + across]
+                    ):
+                        row_to, col_to = row_from + 1, col_from + 1
+                for row in range(row_from, row_to):
+                    for col in range(col_from, col_to):
+                        links[count, 0] = _node(split, first, row, col, cols)
+                        links[count, 1] = _node(split, first, row + down, col + across, cols)
+                        at = down, top + row, left + col
+                        ruled = ((row if down else col) + 1) % RULING == 0
+                        ranks[count] = _RANKS[_strength(pairs[at], cuts[at])] + ruled
+                        count += 1
+    return count
+
+
+@kernel
+def _merge(links: Array, order: Array, parent: Array) -> None:
+    for link in order:
+        one, other = find(parent, links[link, 0]), find(parent, links[link, 1])
+        if max(parent[one], parent[other]) > -LARGE:
+            unite(parent, one, other)
+
+
+@kernel
+def _paint(numbers: Array, split: Array, first: Array, regions: Array) -> None:
+    rows, cols = regions.shape
+    for row in range(rows):
+        for col in range(cols):
+            regions[row, col] = numbers[_node(split, first, row, col, cols)]

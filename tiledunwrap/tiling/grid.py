@@ -1,0 +1,101 @@
+"""Boxes of pixels, and the grids that divide a scene into them."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+
+@dataclass(frozen=True)
+class Box:
+    """Rows `top` up to `bottom` and columns `left` up to `right` of the scene."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    def __str__(self) -> str:
+        return f"rows {self.top}:{self.bottom}, columns {self.left}:{self.right}"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def within(self, outer: "Box") -> tuple[slice, slice]:
+        """Where this box lies in an array that covers `outer`."""
+        rows = slice(self.top - outer.top, self.bottom - outer.top)
+        return rows, slice(self.left - outer.left, self.right - outer.left)
+
+    def __and__(self, other: "Box") -> "Box":
+        top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)
+        return Box(top, bottom, max(self.left, other.left), min(self.right, other.right))
+
+    def grown(self, halo: int, shape: tuple[int, int], align: int = 1) -> "Box":
+        """With at least `halo` more pixels all round, starting at multiples of `align`, in `shape`."""
+        top, left = ((start - halo) // align * align for start in (self.top, self.left))
+        return Box(top, self.bottom + halo, left, self.right + halo) & Box(0, shape[0], 0, shape[1])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Boxes between the given row and column edges, in row-major order."""
+
+    rows: tuple[int, ...]
+    cols: tuple[int, ...]
+
+    @classmethod
+    def regular(cls, shape: tuple[int, int], tile: tuple[int, int]) -> "Grid":
+        return cls(
+            (*range(0, shape[0], tile[0]), shape[0]), (*range(0, shape[1], tile[1]), shape[1])
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the scene, in pixels."""
+        return self.rows[-1], self.cols[-1]
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Boxes down and across."""
+        return len(self.rows) - 1, len(self.cols) - 1
+
+    @property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(b - a for a, b in pairwise(edges)) for edges in (self.rows, self.cols))
+
+    def __len__(self) -> int:
+        return self.counts[0] * self.counts[1]
+
+    def __iter__(self) -> Iterator[Box]:
+        return (
+            Box(*rows, *cols) for rows, cols in product(pairwise(self.rows), pairwise(self.cols))
+        )
+
+    def index(self, box: Box) -> int:
+        """The number of the box that holds the first pixel of `box`."""
+        row, col = bisect_right(self.rows, box.top) - 1, bisect_right(self.cols, box.left) - 1
+        return row * self.counts[1] + col
+
+    def touching(self, window: Box) -> Iterator[Box]:
+        """The boxes that share pixels with `window`."""
+        rows = self.rows[
+            bisect_right(self.rows, window.top) - 1 : bisect_left(self.rows, window.bottom) + 1
+        ]
+        cols = self.cols[
+            bisect_right(self.cols, window.left) - 1 : bisect_left(self.cols, window.right) + 1
+        ]
+        return iter(Grid(rows, cols))
+
+    def seams(self) -> Iterator[tuple[int, int, int]]:
+        """Each pair of neighbours as (box, next box, axis): axis 0 is to the right, 1 below."""
+        across = self.counts[1]
+        for box in range(len(self)):
+            if (box + 1) % across:
+                yield box, box + 1, 0
+            if box + across < len(self):
+                yield box, box + across, 1
