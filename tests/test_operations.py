@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint
 
-from tiledunwrap import InputError, gaussian_filter, multilook, residues, simulate
+from tiledunwrap import (
+    InputError,
+    gaussian_filter,
+    guide_filter,
+    multilook,
+    residues,
+    simulate,
+    unwrap,
+)
 
 SCENE = simulate((45, 70), "fault")[["igram", "corr"]]
 SCENE["mask"] = ("y", "x"), np.random.default_rng(0).random((45, 70)) > 0.05
@@ -19,6 +27,7 @@ STAGES = {
     "multilook": lambda x, **more: multilook(x, (4, 3), **more),
     "narrow": lambda x, **more: gaussian_filter(x, 0.1, **more),
     "wide": lambda x, **more: gaussian_filter(x, 0.005, **more),
+    "guide": guide_filter,
     "residues": residues,
 }
 every_stage = pytest.mark.parametrize("stage", STAGES.values(), ids=list(STAGES))
@@ -126,6 +135,26 @@ def test_the_gaussian_has_the_stated_gain(frequency):
 
 def test_the_gaussian_does_not_fade_at_edges_and_holes():
     assert_allclose(gaussian_filter(2j * VALID, 0.05), 2j * VALID, atol=1e-5)
+
+
+def test_the_guide_has_no_seams_and_less_noise():
+    scene = simulate((150, 170), nlooks=2)
+    guide = guide_filter(scene).igram
+    assert_array_equal(guide_filter(scene.chunk(y=37, x=53)).igram, guide)
+    before, after = (np.angle(z * np.exp(-1j * scene.truth)).std() for z in (scene.igram, guide))
+    assert after < before / 2
+
+
+@pytest.mark.parametrize("name", ["multilook", "narrow", "guide"])
+def test_unwrap_takes_the_result_and_no_mistake_is_hidden_from_it(name):
+    scene = STAGES[name](mapped(SCENE))
+    result = unwrap(scene)
+    assert_array_equal(result.unw.notnull(), scene.igram != 0)
+    assert result.rio.transform() == scene.rio.transform()
+    with pytest.raises(InputError, match="degrees"):
+        STAGES[name](np.angle(SCENE.igram, deg=True))
+    with pytest.raises(InputError, match="coherence must be"):
+        unwrap(STAGES[name](SCENE.assign(corr=100 * SCENE.corr)))
 
 
 def test_residues_are_at_the_vortices():

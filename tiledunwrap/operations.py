@@ -20,6 +20,10 @@ from tiledunwrap.scene.names import role_by_name
 from tiledunwrap.stages import filters
 from tiledunwrap.stages.multilook import block_mean
 from tiledunwrap.stages.overlap import map_pixels
+from tiledunwrap.stages.survey import _check_phase
+
+# Processors' coherences overshoot 1 by less than this.
+_ROUNDED_ONE = 1.01
 
 
 def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> Any:
@@ -50,7 +54,8 @@ def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> 
     else:
         layers = {"igram": _like(block_mean(_each_pixel(_phasors, scene), looks), image)}
     if "corr" in scene:
-        layers["corr"] = abs(block_mean(_each_pixel(_coherences, scene), looks)).clip(0, 1)
+        mean = block_mean(_each_pixel(_coherences, scene), looks)
+        layers["corr"] = map_pixels(_coherence, [mean], np.float32)
     if "mask" in scene:
         layers["mask"] = block_mean(scene["mask"].data.astype(np.float32), looks) > 0
 
@@ -100,6 +105,17 @@ def gaussian_filter(igram: Any, cutoff: float, *, corr: Any = None, mask: Any = 
     return _with_phasors(smooth, scene, igram)
 
 
+def guide_filter(igram: Any, corr: Any = None, *, mask: Any = None) -> Any:
+    """Suppress phase noise with the adaptive filter whose output `unwrap` solves on.
+
+    Unit phasors times `corr` get a Wiener gain in overlapping patches of 32 x 32 pixels, which
+    works hard in noise and lets coherent, steep terrain through. A complex result's magnitude is
+    what passed the filter, from 0 to 1. A Dataset keeps its `corr` and `mask` unchanged.
+    """
+    scene = as_scene(igram, corr, mask=mask)
+    return _with_phasors(filters.guide(_each_pixel(_coherences, scene)), scene, igram)
+
+
 def residues(igram: Any, *, corr: Any = None, mask: Any = None) -> Any:
     """The charge, as int8, of the loop of four pixels that starts at each pixel.
 
@@ -141,11 +157,21 @@ def _phase(igram: Any, corr: Any, mask: Any) -> Any:
 
 def _phasors(igram: Any, corr: Any, mask: Any) -> Any:
     known = _known(igram, corr, mask)
-    return known if known.dtype.kind == "c" else np.cos(known) + 1j * np.sin(known)
+    if known.dtype.kind == "c":
+        return known
+    # What comes out is wrapped radians whatever went in, so `unwrap` could no longer tell.
+    _check_phase(known[np.isfinite(known)])
+    return np.cos(known) + 1j * np.sin(known)
 
 
 def _coherences(igram: Any, corr: Any, mask: Any) -> Any:
-    return _phasors(_phase(igram, corr, mask), corr, mask) * corr.clip(0, 1)
+    return _phasors(_phase(igram, corr, mask), corr, mask) * corr
+
+
+def _coherence(mean: Any) -> Any:
+    """Only rounding is clipped: `unwrap` must still see a coherence that is something else."""
+    size = np.abs(mean)
+    return np.where(size < _ROUNDED_ONE, np.minimum(size, 1), size)
 
 
 def _like(phasors: Any, image: xr.DataArray) -> Any:
