@@ -6,7 +6,6 @@ The public names load on first use, so that `tiledunwrap --help` need not wait f
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tiledunwrap import accessor
 from tiledunwrap.errors import InputError, TileError
 from tiledunwrap.version import __version__
 
@@ -61,4 +60,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-accessor.install()
+import_module(f"{__name__}.accessor").install()
