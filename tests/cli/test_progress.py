@@ -2,19 +2,21 @@ import io
 import re
 import sys
 
-import dask.array as da
-import numpy as np
 import pytest
 
+from tiledunwrap import simulate, unwrap, write
 from tiledunwrap.cli.progress import progress
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_stages_are_shown_on_a_terminal_only(monkeypatch, terminal):
+def test_stages_are_shown_on_a_terminal_only(monkeypatch, tmp_path, terminal):
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setenv("TERM", "xterm")
     with progress():
-        da.ones(12, chunks=2).map_blocks(np.sqrt, name="write-0123456789abcdef").compute()
-    assert re.search(r"write .*6/6", screen.getvalue()) if terminal else not screen.getvalue()
+        write(unwrap(simulate((64, 96), chunks=32), tile=32), tmp_path / "x.zarr")
+    if terminal:
+        assert re.search(r"(?s)read .*solve [^\n]*6/6.*stitch .*label .*write ", screen.getvalue())
+    else:
+        assert not screen.getvalue()

@@ -108,6 +108,13 @@ def test_a_stack(scene):
     assert_right(xr.open_zarr("out.zarr").unw[1].values)
 
 
+def test_a_notice_is_printed_but_not_before_a_refusal(scene):
+    np.save("phase.npy", np.where(COL < 50, 0, np.angle(scene.igram)))
+    assert "note: " in unwrap("phase.npy out.zarr").stderr
+    [line] = unwrap("phase.npy out.zarr", 1).stderr.splitlines()
+    assert "exists" in line
+
+
 def test_a_failed_write_resumes(monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")

@@ -9,16 +9,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
-STAGES = ("simulate", "read", "residues", "solve", "stitch", "integrate", "label", "write")
-"""The words in task names that get a bar, in the order of the work."""
+_ALWAYS = ("read", "solve", "stitch", "label", "write")
 
 
-def stage_of(key: Any) -> str | None:
-    """The stage that a task belongs to. A task fused from several belongs to the last."""
-    from dask.utils import key_split
+def stages(keys: Iterable[Any]) -> dict[Any, str]:
+    """The stage of each task that deserves a bar, in the order of the work.
 
-    words = key_split(key).replace("_", "-").split("-")
-    return next((stage for stage in reversed(STAGES) if stage in words), None)
+    `unwrap` names its tasks (`STAGE-TOKEN`, number), with one token for all. A step that is
+    a single task is quick, and gets no bar unless it is a main one.
+    """
+    named = [(key, *str(key[0]).rpartition("-")[::2]) for key in keys if isinstance(key, tuple)]
+    tokens = {token for _, name, token in named if name == "scratch"}
+    ours = sorted((key[1:], name, key) for key, name, token in named if token in tokens)
+    found = {key: "read" if name.startswith("read-") else name for _, name, key in ours}
+    found = {key: name for key, name in found.items() if name not in ("unw", "conncomp")}
+    found |= {key: "write" for key, name, _ in named if "write" in name.split("-")}
+    counts = Counter(found.values())
+    return {key: name for key, name in found.items() if counts[name] > 1 or name in _ALWAYS}
 
 
 class Bars:
@@ -26,26 +33,26 @@ class Bars:
 
     def __init__(self, display: "Progress") -> None:
         self._display = display
-        self._bars: dict[str, TaskID] = {}
+        self._bars: dict[Any, TaskID] = {}
 
     def start(self, keys: Iterable[Any]) -> None:
         """Show the stages of these tasks, in place of any earlier ones."""
-        for bar in self._bars.values():
+        for bar in set(self._bars.values()):
             self._display.remove_task(bar)
-        totals = Counter(map(stage_of, keys))
-        self._bars = {
-            stage: self._display.add_task(stage, total=totals[stage], start=False)
-            for stage in STAGES
-            if totals[stage]
+        found = stages(keys)
+        bars = {
+            stage: self._display.add_task(stage, total=total, start=False)
+            for stage, total in Counter(found.values()).items()
         }
+        self._bars = {key: bars[stage] for key, stage in found.items()}
 
     def begin(self, key: Any) -> None:
-        if (stage := stage_of(key)) in self._bars:
-            self._display.start_task(self._bars[stage])
+        if key in self._bars:
+            self._display.start_task(self._bars[key])
 
     def finish(self, key: Any) -> None:
-        if (stage := stage_of(key)) in self._bars:
-            self._display.advance(self._bars[stage])
+        if key in self._bars:
+            self._display.advance(self._bars[key])
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from tiledunwrap.errors import InputError
 
@@ -13,7 +14,7 @@ CONNECT_SECONDS = 10
 @contextmanager
 def running(
     workers: int | None = None, memory: int | None = None, scheduler: str | None = None
-) -> Iterator[dict[str, int]]:
+) -> Iterator[dict[str, Any]]:
     """Make the chosen scheduler current. Yields the keywords that `unwrap` needs to fit it.
 
     `memory` is in bytes. `scheduler` is an address or the path of a scheduler file.

@@ -1,8 +1,11 @@
 """`tiledunwrap unwrap`: `read`, `unwrap` and `write` in a row."""
 
+import logging
 import math
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -110,7 +113,8 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     from tiledunwrap.formats import read
     from tiledunwrap.formats.writing import check_output, write
 
-    scene = read(source, **{name: flags[name] for name in _READING})
+    with _held_notices() as notices:
+        scene = read(source, **{name: flags[name] for name in _READING})
     output = output or scene.encoding.get("output")
     if not output:
         raise click.UsageError("Missing argument 'OUTPUT'. Only a SNAP export folder needs none.")
@@ -132,10 +136,29 @@ def command(source: str, output: str | None, **flags: Any) -> None:
         result = unwrap(scene, **_options(scene, flags), **budget, scratch=scratch)
         if format in ("isce2", "roipac") and igram.dtype.kind == "c":
             result["amplitude"] = abs(igram.variable)
+        for notice in notices:
+            logging.getLogger("tiledunwrap").handle(notice)
         with progress():
             write(result, output, flags["overwrite"], format)
         done = reports(result["unw"].data, result["conncomp"].data)
     click.echo(_summary(output, result["unw"].shape, done, time.perf_counter() - start))
+
+
+@contextmanager
+def _held_notices() -> Iterator[list[logging.LogRecord]]:
+    """Keep notices back until the work begins, so that a refusal is the only line."""
+    logger = logging.getLogger("tiledunwrap")
+    held: list[logging.LogRecord] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
+    logger.addFilter(hold)
+    try:
+        yield held
+    finally:
+        logger.removeFilter(hold)
 
 
 def _options(scene: "xr.Dataset", flags: dict[str, Any]) -> dict[str, Any]:

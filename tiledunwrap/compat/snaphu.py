@@ -19,7 +19,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-import tiledunwrap
+from tiledunwrap import api
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.writing.layout import announce_narrow_labels
 
@@ -86,7 +86,7 @@ def unwrap(
         dask.config.set(scheduler="threads", num_workers=nproc if nproc >= 1 else None),
         _scratch(scratchdir, delete_scratch) as scratch,
     ):
-        result = tiledunwrap.unwrap(
+        result = api.unwrap(
             _lazy(igram),
             _lazy(corr),
             nlooks,
@@ -118,8 +118,6 @@ def grow_conncomps(
     Returns uint32 labels, or `conncomp`, filled, if it is given. Pixels where `mag` or `mask` is 0
     get label 0. `cost`, `scratchdir` and `delete_scratch` have no effect.
     """
-    from tiledunwrap.api import label
-
     _check(nlooks, cost, unw=unw, corr=corr, mag=mag, mask=mask, conncomp=conncomp)
     conncomp = np.zeros(unw.shape, np.uint32) if conncomp is None else conncomp
     valid = None if mask is None else _lazy(mask) != 0
@@ -129,7 +127,7 @@ def grow_conncomps(
 
     with dask.config.set(scheduler="threads"):
         min_size = _min_size(min_conncomp_frac, unw.shape)
-        result = label(_lazy(unw), _lazy(corr), nlooks, mask=valid, min_size=min_size)
+        result = api.label(_lazy(unw), _lazy(corr), nlooks, mask=valid, min_size=min_size)
         result.data.store(labels := _Labels(conncomp), lock=False)
     labels.report()
     return conncomp

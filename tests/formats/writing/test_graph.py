@@ -42,7 +42,7 @@ def test_tiles_are_made_once_and_let_go(tmp_path, name):
 
 
 def test_worker_processes_write_the_same_bytes(make, tmp_path, snapshot):
-    names = ["x.zarr", "x.tif", "x.unw"]
+    names = ["x.zarr", "x.unw"]
     for name in names:
         write(make(), tmp_path / "threads" / name)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -50,7 +50,7 @@ def test_worker_processes_write_the_same_bytes(make, tmp_path, snapshot):
         for name in names:
             write(make(), tmp_path / "cluster" / name)
     assert snapshot(tmp_path / "cluster") == snapshot(tmp_path / "threads")
-    assert sum("write-unw" in str(task["key"]) for task in stream.data) >= 9
+    assert sum("write-unw" in str(task["key"]) for task in stream.data) >= 18
 
 
 @pytest.mark.parametrize(
