@@ -2,22 +2,27 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import dask
 import dask.array as da
 import xarray as xr
-import xxhash
 
 from tiledunwrap import options as check
+from tiledunwrap.errors import InputError
 from tiledunwrap.methods import GIVEN, Method
 from tiledunwrap.methods.skeleton import assemble
 from tiledunwrap.scene import as_scene, restore_dims
+from tiledunwrap.tiling import cluster
 from tiledunwrap.tiling.graph import Graph
 from tiledunwrap.tiling.grid import Grid
 from tiledunwrap.tiling.job import Options
-from tiledunwrap.tiling.scratch import Scratch
+from tiledunwrap.tiling.scratch import Scratch, storing
 from tiledunwrap.version import FORMAT_VERSION, __version__
+
+_CRAMPED = 512
+"""The tile for workers that nothing fits with room to spare. A smaller one saves little."""
 
 _ATTRS = {
     "unw": {"long_name": "unwrapped phase", "units": "radians"},
@@ -45,7 +50,8 @@ def unwrap(
 ) -> xr.Dataset:
     """Unwrap an interferogram, or a stack of them, and label its connected components.
 
-    If any input is backed by dask, so is the result, and the call computes no pixel.
+    If any input is backed by dask, so is the result, and the call computes no pixel. It then runs
+    on whatever scheduler is current. Arrays in memory are unwrapped in this process.
 
     Parameters
     ----------
@@ -73,9 +79,11 @@ def unwrap(
         A pixel whose phase becomes 0: (row, col), or coordinates such as `{"y": 37.2, "x": 15.1}`.
     memory
         The most that this process may use, such as `"2GB"`, with dask's present number of threads.
+        On a cluster it is for each worker, and by default follows from their memory limits.
     scratch
         A folder or URL for the tiles' state, about 6 bytes a pixel. It lets a stopped run resume,
         and `write` clears it. By default a temporary folder lives as long as the result does.
+        On a cluster, all workers must see it.
 
     Returns
     -------
@@ -117,26 +125,57 @@ def _run(
     folder: str | os.PathLike[str] | None,
 ) -> xr.Dataset:
     igram, graph = scene["igram"], Graph()
-    source = repr((igram.shape, scene.encoding.get("sources") or getattr(igram.data, "name", None)))
-    scratch = Scratch(graph.token, folder, xxhash.xxh64_hexdigest(source.encode()))
-    tile, _ = check.choose_tile(
-        scene, method, tile, memory, check.current_workers(), scratch.recall_tile()
-    )
-    scratch.record_tile(tile)
-
+    shape = igram.shape[-2], igram.shape[-1]
     arrays = {str(role): layer.data for role, layer in scene.data_vars.items()}
-    grid = Grid.regular((igram.shape[-2], igram.shape[-1]), tile)
-    unw, conncomp = assemble(graph, scratch, arrays, grid, method, options)
-    if not any(isinstance(array, da.Array) for array in arrays.values()):
-        unw, conncomp = dask.compute(unw, conncomp)
-        scratch.release()
+    lazy = any(isinstance(array, da.Array) for array in arrays.values())
+    client = cluster.current_client()
+    scratch = Scratch(graph.token, folder, _source(scene), client if lazy else None)
+    with ExitStack() as closing:
+        closing.callback(scratch.close)
+        earlier = scratch.recall_tile(shape)
+        tile = _tile(scene, method, tile, memory, earlier, client if lazy else None)
+        scratch.record_tile(shape, tile)
+        unw, conncomp = assemble(graph, scratch, arrays, Grid.regular(shape, tile), method, options)
+        if lazy:
+            closing.pop_all()
+        else:  # the pixels are here and the result is wanted here, so they stay off a cluster
+            with storing(unw):
+                unw, conncomp = dask.compute(unw, conncomp, scheduler=client and "threads")
 
     result = scene.drop_vars(list(scene.data_vars))
     for name, data in ("unw", unw), ("conncomp", conncomp):
         result[name] = xr.Variable(igram.dims, data, _ATTRS[name], dict(igram.encoding))
     result.attrs = scene.attrs | _recorded(options, tile)
-    result.encoding = dict(scene.encoding)
+    result.encoding = {key: value for key, value in scene.encoding.items() if key != "scratch"}
+    if lazy and scratch.durable:  # so that `write` finds it even after `compute`
+        result.encoding["scratch"] = graph.token
     return result
+
+
+def _source(scene: xr.Dataset) -> str:
+    """What a rerun has in common with a stopped run, even with other options or rewritten pixels.
+
+    It only says which runs share a folder. Checksums decide what they reuse there.
+    """
+    files = [*scene.encoding.get("sources", ()), scene.encoding.get("source")]
+    return str(files[0] or scene["igram"].encoding.get("source") or scene["igram"].shape)
+
+
+def _tile(
+    scene: xr.Dataset,
+    method: Method,
+    tile: Any,
+    memory: int | None,
+    earlier: tuple[int, int] | None,
+    client: Any,
+) -> tuple[int, int]:
+    """The tile that fits this process or, on a cluster, the worker with the least room."""
+    limit, threads = (client and cluster.tightest_worker(client)) or (None, check.current_workers())
+    if limit and not memory and tile is None:
+        with suppress(InputError):
+            return check.choose_tile(scene, method, None, limit, threads, earlier)[0]
+        tile = _CRAMPED
+    return check.choose_tile(scene, method, tile, memory, threads, earlier)[0]
 
 
 def _recorded(options: Options, tile: tuple[int, int]) -> dict[str, Any]:

@@ -1,85 +1,249 @@
-"""Who owns a run's scratch folder, and when it is removed."""
+"""Who owns a run's scratch folder, and when it is removed.
 
+Between computations a scratch folder is only a cache: a graph that runs again reads its input
+again, and redoes whatever it does not find. During one it must stay, which leases see to:
+
+- The `Store` that tasks pass on holds one, in every process that it reaches.
+- A private folder has another in the graph, and so in a scheduler's copy of the graph as well. It
+  goes with the last of them.
+- A named folder goes with the last lease after a successful write, and else stays for a rerun.
+"""
+
+import logging
 import os
+import re
 import tempfile
 import uuid
-import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import dask
+import xxhash
 
+from tiledunwrap.errors import InputError
+from tiledunwrap.tiling import cluster, lease
+from tiledunwrap.tiling.lease import DISPOSABLE, Lease
 from tiledunwrap.tiling.store import Store
 
-_OPEN: "weakref.WeakValueDictionary[str, Scratch]" = weakref.WeakValueDictionary()
+LETTING_GO = 3
+"""Seconds that a write waits for workers to forget its tasks. After that, they do the clearing."""
+
+_PRIVATE = re.compile(r"tiledunwrap-private-[0-9a-f]{32}")
+_NAMED = re.compile(r"tiledunwrap-[0-9a-f]{16}")
+
+
+@dataclass
+class _Run:
+    """What has to be known of a call after its graph is gone, as it is from a persisted result."""
+
+    folder: Store
+    token: str
+    durable: bool
+    reports: list[dict[str, int]] = field(default_factory=list, compare=False)
+
+    def read_reports(self) -> list[dict[str, int]]:
+        folder = self.folder / f"reports-{self.token}"
+        if names := sorted(name for name in folder.names() if name.isdigit()):
+            self.reports = [{k: int(v) for k, v in folder.get(name).items()} for name in names]
+        return self.reports
+
+
+_RUNS: dict[str, _Run] = {}
 
 
 class Scratch:
     """The folder of one call to `unwrap`. The call's task graph holds this object.
 
-    Without a `named` folder it is private, and goes when the last graph that holds it does. Inside
-    a named one it is durable: a later call on the same `source` finds it, until `release`.
+    Without a `named` folder it is private. Inside a named one it is durable: a later call on the
+    same `source` finds it. `client` is the cluster's, whose workers must see it.
     """
 
-    def __init__(self, token: str, named: str | os.PathLike[str] | None, source: str) -> None:
-        self.durable = named is not None
-        self.reports: list[dict[str, int]] = []
-        if named is None:
-            base = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-            self.store = Store.at(base) / f"tiledunwrap-{uuid.uuid4().hex}"
-            weakref.finalize(self, _remove, self.store)
+    def __init__(self, token: str, named: Any, source: str, client: Any = None) -> None:
+        self.token, self.durable = token, named is not None
+        self.tile: dict[str, tuple[int, int]] = {}
+        if self.durable:
+            self.store = _checked(named) / f"tiledunwrap-{_digest(source)}"
         else:
-            self.store = Store.at(named) / f"tiledunwrap-{source}"
-        _OPEN[token] = self
-        self.token = token
+            base = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
+            self.store = _checked(base) / f"tiledunwrap-private-{token}"
+            _sweep(self.store.parent)
+        self._lease: Lease | None = None
+        held = self._claim(f"graph-{token}")
+        try:
+            if client is not None:
+                cluster.require_shared(client, held)
+        except BaseException:
+            held.drop()
+            _clear_if_unbegun(self.store)
+            raise
+        if self.durable:  # it has shown that we may write, and nothing is left until work begins
+            held.drop()
+            _clear_if_unbegun(self.store)
+            lease.when_gone(self, partial(_clear_if_unbegun, self.store))
+        else:
+            self._lease = held
+        self._register()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._lease is not None and not self._lease.blind:
+            with suppress(OSError):  # the folder may have been cleared, and made anew
+                self.store.mark(DISPOSABLE)
+        self._register()
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def _register(self) -> None:
+        if self.token not in _RUNS:
+            _RUNS[self.token] = _Run(self.store, self.token, self.durable)
+            if self._lease is not None:
+                lease.when_gone(self._lease, partial(_forget, self.token))
+
+    def _claim(self, purpose: str, proof: str | None = None) -> Lease:
+        held = _take(self.store, purpose, proof, self.durable)
+        if not self.durable:
+            self.store.mark(DISPOSABLE)
+        return held
 
     def open(self) -> Store:
         """The first task of every graph."""
-        return self.store
+        proof = f"opened-{self.token}"
+        held = self._claim(f"work-{self.token}-{uuid.uuid4().hex[:8]}", proof)
+        self.store.mark(proof)
+        if self.durable:
+            self.store.remove(DISPOSABLE)
+            for name, tile in self.tile.items():
+                self.store.put(name, {"tile": tile})
+        return replace(self.store, lease=held)
 
-    def recall_tile(self) -> tuple[int, int] | None:
+    def close(self) -> None:
+        """Remove a private folder now, although a traceback may still refer to it."""
+        if self._lease is not None:
+            lease.revoke(self.store, f"work-{self.token}")
+            self._lease.drop()
+
+    def recall_tile(self, shape: tuple[int, int]) -> tuple[int, int] | None:
         """The tile size of the run that left this folder, so that a rerun can use its tiles."""
-        if not (self.durable and self.store.has("tile")):
-            return None
-        rows, cols = self.store.get("tile")["tile"].tolist()
-        return rows, cols
-
-    def record_tile(self, tile: tuple[int, int]) -> None:
         if self.durable:
-            self.store.put("tile", {"tile": tile})
+            with suppress(FileNotFoundError):
+                rows, cols = self.store.get(_tile_record(shape))["tile"].tolist()
+                return rows, cols
+        return None
 
-    def read_reports(self) -> list[dict[str, int]]:
-        folder = self.store / f"reports-{self.token}"
-        if names := sorted(name for name in folder.names() if name.isdigit()):
-            self.reports = [{k: int(v) for k, v in folder.get(name).items()} for name in names]
-        return self.reports
-
-    def release(self) -> None:
-        if self.durable:
-            self.read_reports()
-            _remove(self.store)
-            if self.store.local:
-                with suppress(OSError):
-                    os.rmdir(os.path.dirname(self.store.path))
+    def record_tile(self, shape: tuple[int, int], tile: tuple[int, int]) -> None:
+        self.tile = {_tile_record(shape): tile}
 
 
-def _remove(store: Store) -> None:
+def _tile_record(shape: tuple[int, int]) -> str:
+    return f"tile-{shape[0]}x{shape[1]}"
+
+
+def _digest(text: str) -> str:
+    return xxhash.xxh64_hexdigest(os.fsencode(text))
+
+
+def _forget(token: str) -> None:
+    _RUNS.pop(token, None)
+
+
+def _checked(folder: Any) -> Store:
+    path = os.fspath(folder) if isinstance(folder, os.PathLike) else folder
+    if not isinstance(path, str) or not path or "\0" in path:
+        raise InputError(f"scratch must be a folder or a URL, not {folder!r}")
+    try:
+        return Store.at(path)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"cannot use the scratch folder {path}: {error}") from error
+
+
+def _take(folder: Store, purpose: str, proof: str | None, durable: bool) -> Lease:
+    try:
+        if durable:
+            folder.parent.make_as_ours()
+        elif folder.local:
+            with suppress(FileNotFoundError):  # others share a temporary folder
+                os.makedirs(folder.path, 0o700, exist_ok=True)
+        return Lease(folder, purpose, proof).take()
+    except Exception as error:  # each store's client has errors of its own
+        cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+        raise InputError(f"cannot write to the scratch folder {folder.parent}: {cause}") from error
+
+
+def _sweep(base: Store) -> None:
+    """Clear the private folders of processes that were killed."""
     with suppress(OSError):
-        store.fs.rm(store.path, recursive=True)
+        for name in filter(_PRIVATE.fullmatch, base.names()):
+            with suppress(OSError):
+                if (base / name).is_ours():
+                    lease.clear(base / name)
 
 
-def _behind(collections: tuple[Any, ...]) -> list[Scratch]:
-    graphs = [each.__dask_graph__() for each in collections if dask.is_dask_collection(each)]
-    layers = {name for graph in graphs for name in getattr(graph, "layers", ())}
-    return [scratch for token, scratch in list(_OPEN.items()) if token in layers]
+def _clear_if_unbegun(folder: Store) -> None:
+    """A rerun reads the input again in any case, so only the state of tiles is worth keeping."""
+    if not any(name.startswith("state-") for name in folder.names()):
+        lease.clear(folder)
 
 
-def release(*collections: Any) -> None:
-    """Clear the named scratch folders behind these results, which have been stored."""
-    for scratch in _behind(collections):
-        scratch.release()
+def _behind(items: tuple[Any, ...]) -> list[_Run]:
+    """The calls that these dask collections, or these tokens, come from."""
+    names = [item for item in items if isinstance(item, str)]
+    for item in filter(dask.is_dask_collection, items):
+        names += getattr(item.__dask_graph__(), "layers", ())
+    tokens = dict.fromkeys(str(name).rpartition("-")[2] for name in names)
+    return [run for token in tokens if (run := _RUNS.get(token))]
 
 
-def reports(*collections: Any) -> list[dict[str, int]]:
+@contextmanager
+def storing(*items: Any, output: str | None = None) -> Iterator[None]:
+    """Keep the named scratch folders behind these results, and clear them if all goes well.
+
+    So are those beside them that earlier runs on other inputs left on their way to this `output`.
+    """
+    with ExitStack() as stack:
+        for run in _behind(items):
+            if run.durable:
+                stack.enter_context(_storing(run, output and f"for-{_digest(output)}"))
+        yield
+
+
+@contextmanager
+def _storing(run: _Run, goal: str | None) -> Iterator[None]:
+    folder, work = run.folder, f"work-{run.token}"
+    held = _take(folder, f"write-{uuid.uuid4().hex}", None, durable=True)
+    try:
+        if goal:
+            folder.mark(goal)
+        yield
+    except BaseException:
+        with suppress(Exception):  # keep the error that matters
+            folder.remove(DISPOSABLE)
+            lease.revoke(folder, work)  # a traceback keeps them for as long as it is kept itself
+            lease.revoke(folder, held.purpose)
+            _clear_if_unbegun(folder)
+        raise
+    try:
+        run.read_reports()
+        lease.wait_for(folder, work, LETTING_GO)
+        for name in filter(_NAMED.fullmatch, folder.parent.names()):
+            if goal and (other := folder.parent / name) != folder and other.marked(goal):
+                lease.clear(other)
+        folder.mark(DISPOSABLE)
+        lease.revoke(folder, held.purpose)
+        lease.clear(folder)
+    except OSError as error:  # the result is safe, so this is no failure
+        logging.getLogger("tiledunwrap").warning("%s could not be cleared: %s", folder, error)
+
+
+def release(*items: Any) -> None:
+    """Clear the named scratch folders behind these results, which have served their purpose."""
+    with storing(*items):
+        pass
+
+
+def reports(*items: Any) -> list[dict[str, int]]:
     """For each computed scene behind these results: tiles, resumed, residues and components."""
-    return [report for scratch in _behind(collections) for report in scratch.read_reports()]
+    return [report for run in _behind(items) for report in run.read_reports()]

@@ -15,7 +15,7 @@ from tiledunwrap.formats.writing.grid import main_variable
 from tiledunwrap.formats.writing.layout import Layout, announce_narrow_labels
 from tiledunwrap.formats.writing.place import Place, locate
 from tiledunwrap.formats.writing.staging import Staging
-from tiledunwrap.tiling.scratch import release
+from tiledunwrap.tiling.scratch import storing
 
 
 def write(
@@ -44,12 +44,15 @@ def write(
         whatever the ending.
     """
     dataset = _as_dataset(result)
-    with _claim(dataset, path, overwrite, format) as output:
+    lazy = [variable.data for variable in dataset.variables.values() if variable.chunks]
+    with (
+        _claim(dataset, path, overwrite, format) as output,
+        storing(*lazy, dataset.encoding.get("scratch"), output=str(output.targets[0])),
+    ):
         highest = _build(dataset, output.layout, output.staging)
         guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
         output.staging.publish([target.name for target in output.targets], output.stale)
     announce_narrow_labels(output.format, highest, output.layout.highest_label)
-    release(*(variable.data for variable in dataset.variables.values() if variable.chunks))
 
 
 def check_output(
