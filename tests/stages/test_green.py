@@ -12,7 +12,7 @@ from tiledunwrap.stages.green import Green
 
 def noisy_source(shape, seed=0):
     phase = np.random.default_rng(seed).uniform(-np.pi, np.pi, shape)
-    return poisson.divergence(phase, np.ones(shape, bool))
+    return poisson.divergence(phase)
 
 
 def by_strips(source, width):
@@ -70,5 +70,5 @@ def test_agrees_with_least_squares_and_with_its_own_rim(shape, width):
 @pytest.mark.parametrize("shape", [(3, 9000), (9000, 3)])
 def test_a_long_steep_strip_is_exact(shape):
     truth = 2.0 * np.indices(shape).sum(0)
-    source = poisson.divergence(np.angle(np.exp(1j * truth)), np.ones(shape, bool))
+    source = poisson.divergence(np.angle(np.exp(1j * truth)))
     assert np.ptp(by_strips(source, 4000)[0] - truth) < 1e-4

@@ -29,6 +29,12 @@ class Method:
 METHODS = {
     "flow": Method("flow", 64),
     "vortex": Method("vortex", 64),
+    "least-squares": Method("least_squares", 72),
+    "weighted-least-squares": Method("weighted_least_squares", 110),
+    "green": Method("green", 72),
+    "branch-cut": Method("branch_cut", 72),
+    "region-growing": Method("region_growing", 80),
+    "equivalent-residues": Method("equivalent_residues", 80),
 }
 
 GIVEN = Method("given", 64)

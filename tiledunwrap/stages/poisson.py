@@ -13,12 +13,11 @@ from tiledunwrap.kernels.laplacian import inverse_laplacian
 from tiledunwrap.kernels.phase import wrap
 
 
-def divergence(phase: Array, valid: Array) -> Array:
-    """What the wrapped gradient carries out of each pixel, along edges with data at both ends."""
+def divergence(phase: Array) -> Array:
+    """What the wrapped gradient carries out of each pixel. None crosses the array's edge."""
     total = np.zeros(phase.shape)
-    for out, values, known in (total, phase, valid), (total.T, phase.T, valid.T):
+    for out, values in (total, phase), (total.T, phase.T):
         gradient = wrap(np.subtract(values[1:], values[:-1], dtype=np.float64))
-        gradient *= known[1:] & known[:-1]
         out[:-1] += gradient
         out[1:] -= gradient
     return total
