@@ -30,6 +30,7 @@ METHODS = {
     "flow": Method("flow", 64),
     "vortex": Method("vortex", 64),
     "least-squares": Method("least_squares", 72),
+    "iterated-least-squares": Method("iterated_least_squares", 72),
     "weighted-least-squares": Method("weighted_least_squares", 110),
     "green": Method("green", 72),
     "branch-cut": Method("branch_cut", 72),

@@ -33,7 +33,7 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
     rim = pipeline.once("boundary", _phase_on_rim, green, shares[0])
     ready = pipeline.after(pipeline.each("both-terms", _both, green, strips, rim, grid=columns))
     fits = pipeline.each("restore", _restore, green, strips, ready, grid=rows)
-    surface = pipeline.once("level", level_surface, "surface", strips, fits)
+    surface = pipeline.once("level", level_surface, "surface", rows, fits)
     return from_surface(pipeline, surface_of_tile, surface)
 
 

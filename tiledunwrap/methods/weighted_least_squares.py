@@ -1,7 +1,7 @@
 """`weighted-least-squares`: the surface whose gradient fits the wrapped one best where it is good.
 
 It minimises the sum over edges of w * (difference - wrapped difference) ** 2, where w is the
-square of the lesser of the two pixels' weights.
+square of the lesser of the two pixels' weights, which are their debiased squared coherence.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from tiledunwrap.stages.solvers import tile_by_tile
 from tiledunwrap.tiling.job import Pipeline
 
 LEAST_WEIGHT = 0.01
-"""Less coherence than this cannot be told from none, and each tenfold contrast trebles the time."""
+"""A squared coherence under this cannot be told from none, and more contrast takes more rounds."""
 
 GAP_WEIGHT = 0.001
 """Pixels without data bend no neighbour measurably, but still carry a level over to islands."""

@@ -20,7 +20,11 @@ Wrapped = Callable[[Job, Box], Array]
 
 
 def fit(
-    pipeline: Pipeline, name: str, wrapped: Wrapped, ready: TaskRef, start: TaskRef | None = None
+    pipeline: Pipeline,
+    name: str,
+    wrapped: Wrapped | TaskRef,
+    ready: TaskRef,
+    start: TaskRef | None = None,
 ) -> TaskRef:
     """The `Surface` that fits `wrapped`, which can be read once `ready` is done.
 
@@ -71,4 +75,4 @@ def _restore(
 def _level(
     job: Job, name: str, strips: Strips, start: Surface | None, summaries: list[Record]
 ) -> Surface:
-    return start if start and _finished(start) else level_surface(job, name, strips, summaries)
+    return start if start and _finished(start) else level_surface(job, name, strips.rows, summaries)

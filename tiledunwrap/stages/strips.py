@@ -58,14 +58,14 @@ class Surface:
     """A fitted surface in scratch, with the constant that the fit leaves free."""
 
     name: str
-    strips: Grid
+    grid: Grid
     offset: float
     """The circular mean of the wrapped phase less the stored surface."""
     error: float
     """The circular standard deviation of that difference, in radians."""
 
     def read(self, job: Job, window: Box) -> Array:
-        return job.raster(self.name, np.float32, self.strips).read(window) + np.float32(self.offset)
+        return job.raster(self.name, np.float32, self.grid).read(window) + np.float32(self.offset)
 
 
 def store_guide(pipeline: Pipeline) -> TaskRef:
@@ -84,17 +84,17 @@ def read_guide(job: Job, window: Box) -> Array:
 
 
 def save_surface(job: Job, name: str, box: Box, surface: Array, wrapped: Array) -> Record:
-    """Store one strip of a fit to `wrapped`, and return its summary for `level_surface`."""
+    """Store one box of a fit to `wrapped`, and return its summary for `level_surface`."""
     job.save_raster(name, box, surface.astype(np.float32))
     misfit = (wrapped - surface)[job.raster("live", np.bool_).read(box)]
     return {"misfit": np.array([np.cos(misfit).sum(), np.sin(misfit).sum(), misfit.size])}
 
 
-def level_surface(job: Job, name: str, strips: Strips, summaries: list[Record]) -> Surface:
+def level_surface(job: Job, name: str, grid: Grid, summaries: list[Record]) -> Surface:
     cosine, sine, count = sum(summary["misfit"] for summary in summaries) + np.zeros(3)
     length = np.clip(np.hypot(cosine, sine) / count, 1e-9, 1) if count else 1
     offset, error = np.arctan2(sine, cosine), np.sqrt(-2 * np.log(length))
-    return Surface(name, strips.rows, float(offset), float(error))
+    return Surface(name, grid, float(offset), float(error))
 
 
 def surface_of_tile(job: Job, tile: Tile, surface: Surface) -> Array:
