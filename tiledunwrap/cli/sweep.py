@@ -114,7 +114,8 @@ def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) ->
 
 
 def _as_json(table: "xr.Dataset") -> str:
-    rows = table.to_dataframe(["method", "cutoff"]).reset_index().to_dict("records")
+    frame = table.rename(algorithm="method").to_dataframe(["method", "cutoff"])
+    rows = frame.reset_index().to_dict("records")
     best = table.attrs["best_method"], table.attrs["best_cutoff"]
     chosen = next(row for row in rows if (row["method"], row["cutoff"]) == best)
     return json.dumps({"best": chosen, "settings": rows}, indent=2)
@@ -123,7 +124,7 @@ def _as_json(table: "xr.Dataset") -> str:
 def _as_text(table: "xr.Dataset", flags: dict[str, Any]) -> str:
     method, cutoff = table.attrs["best_method"], table.attrs["best_cutoff"]
     sigma = table["sigma_height"]
-    widths = {name: max(len(name), 8) + 2 for name in table["method"].values.tolist()}
+    widths = {name: max(len(name), 8) + 2 for name in table["algorithm"].values.tolist()}
     lines = ["sigma_height (m)", " cut-off" + " ".join(f"{m:>{w}}" for m, w in widths.items())]
     for f in table["cutoff"].values.tolist():
         cells = (
@@ -131,7 +132,7 @@ def _as_text(table: "xr.Dataset", flags: dict[str, Any]) -> str:
             for m, w in widths.items()
         )
         lines.append(f"{f:8g}{''.join(cells)}".rstrip())
-    best = table.sel(method=method, cutoff=cutoff)
+    best = table.sel(algorithm=method, cutoff=cutoff)
     same = " --looks {} {}".format(*flags["looks"]) if flags["looks"] else ""
     same += " --smooth" * flags["smooth"]
     return "\n".join(

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-import tiledunwrap
+from tiledunwrap.api import unwrap
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.accuracy import score, warn_if_weak
 from tiledunwrap.evaluation.fit import Evaluation
@@ -21,9 +21,11 @@ from tiledunwrap.evaluation.points import locate
 from tiledunwrap.evaluation.rasters import single
 from tiledunwrap.formats import read
 from tiledunwrap.operations import gaussian_filter, multilook
+from tiledunwrap.options import checked_method
 from tiledunwrap.plotting import _Picture
 from tiledunwrap.scene import as_scene
 from tiledunwrap.scene.looks import as_looks
+from tiledunwrap.tiling.scratch import release
 
 log = logging.getLogger("tiledunwrap")
 
@@ -74,8 +76,9 @@ def sweep(
         **options: For `unwrap`, such as `tile`, `memory` or `congruent`.
 
     Returns:
-        `sigma_height`, `sigma_phase`, `sigma_wrapped`, `ambiguity_height` and `used`, by `method`
-        and `cutoff`. The attributes `best_method` and `best_cutoff` mark the least `sigma_height`.
+        `sigma_height`, `sigma_phase`, `sigma_wrapped`, `ambiguity_height` and `used`, over the
+        dimensions `algorithm` (xarray's `sel` keeps the word "method" for itself) and `cutoff`.
+        The attributes `best_method` and `best_cutoff` mark the least `sigma_height`.
     """
     if isinstance(igram, str | os.PathLike):
         igram, corr, mask = read(igram, corr, mask), None, None
@@ -91,8 +94,9 @@ def sweep(
     for cutoff in cutoffs:
         filtered = gaussian_filter(scene, cutoff)
         for method in methods:
-            result = tiledunwrap.unwrap(filtered, method=method, guide=False, **options)
+            result = unwrap(filtered, method=method, guide=False, **options)
             found[method, cutoff] = score(single(result["unw"], "unw"), placed, quadratic)
+            release(result["unw"].data)
             if callback:
                 callback(method, cutoff, found[method, cutoff])
 
@@ -101,12 +105,12 @@ def sweep(
     if len(cutoffs) > 2 and best[1] in (cutoffs[0], cutoffs[-1]) and best[1] < CUTOFFS[-1]:
         log.warning("the best cut-off, %g, is at an end of those tried; try further", best[1])
     table = xr.Dataset(
-        coords={"method": methods, "cutoff": ("cutoff", cutoffs, {"units": "cycles per pixel"})},
+        coords={"algorithm": methods, "cutoff": ("cutoff", cutoffs, {"units": "cycles per pixel"})},
         attrs={"best_method": best[0], "best_cutoff": best[1]},
     )
     for name, units in _UNITS.items():
         values = [[getattr(found[m, cutoff], name) for cutoff in cutoffs] for m in methods]
-        table[name] = ("method", "cutoff"), values, {"units": units}
+        table[name] = ("algorithm", "cutoff"), values, {"units": units}
     return table
 
 
@@ -124,7 +128,7 @@ def _checked_settings(
     for cutoff in cutoffs:
         gaussian_filter(lazy, cutoff)
     for method in methods:
-        tiledunwrap.unwrap(lazy, method=method)
+        checked_method(method)
     return sorted(set(map(float, cutoffs))), methods
 
 
@@ -137,11 +141,11 @@ def plot_sweep(table: xr.Dataset, axes: Axes | None = None) -> Figure:
         axes = _Picture(figsize=(6.4, 4.4), dpi=110, layout="constrained").add_subplot()
     sigma = table["sigma_height"]
     # Open markers of several shapes keep curves that coincide apart.
-    for method, marker in zip(sigma["method"].values, cycle("osD^v<>px"), strict=False):
-        curve = sigma.sel(method=method)
+    for method, marker in zip(sigma["algorithm"].values, cycle("osD^v<>px"), strict=False):
+        curve = sigma.sel(algorithm=method)
         axes.loglog(curve["cutoff"], curve, marker=marker, markerfacecolor="none", label=method)
     best = sigma.isel(sigma.argmin(...))
-    method, cutoff, least = best["method"].item(), best["cutoff"].item(), best.item()
+    method, cutoff, least = best["algorithm"].item(), best["cutoff"].item(), best.item()
     label = f"best: {method} at {cutoff:g}, {least:.3g} m"
     axes.plot(cutoff, least, "k*", markersize=14, label=label)
     for axis, values in ((axes.xaxis, sigma["cutoff"]), (axes.yaxis, sigma)):
