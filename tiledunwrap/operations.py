@@ -20,7 +20,7 @@ from tiledunwrap.scene.names import role_by_name
 from tiledunwrap.stages import filters
 from tiledunwrap.stages.multilook import block_mean
 from tiledunwrap.stages.overlap import map_pixels
-from tiledunwrap.stages.survey import _check_phase
+from tiledunwrap.stages.survey import check_phase
 
 # Processors' coherences overshoot 1 by less than this.
 _ROUNDED_ONE = 1.01
@@ -160,7 +160,7 @@ def _phasors(igram: Any, corr: Any, mask: Any) -> Any:
     if known.dtype.kind == "c":
         return known
     # What comes out is wrapped radians whatever went in, so `unwrap` could no longer tell.
-    _check_phase(known[np.isfinite(known)])
+    check_phase(known[np.isfinite(known)])
     return np.cos(known) + 1j * np.sin(known)
 
 

@@ -13,15 +13,16 @@ SEARCH_LIMITS = (24, 400, 6000, 1 << 31)
 """Nodes that one search may settle, sweep by sweep. Pairing close residues first keeps them small."""
 
 
-def minimum_cuts(charge: Array, costs: Array) -> Array:
+def minimum_cuts(charge: Array, costs: Array, limits: tuple[int, ...] = SEARCH_LIMITS) -> Array:
     """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
 
-    `charge` is int8 (rows, cols), its last row and column zero. `costs` is uint16
+    `charge` is integer (rows, cols), its last row and column zero. `costs` is uint16
     (2, rows, cols, 2): the price of each cycle added to an edge, and of each one taken away.
+    With fewer `limits`, the charges that are hardest to pair stay as they are.
     """
     rows, cols = charge.shape
     nodes = (rows + 1) * cols  # a row of ground comes first
-    excess = np.zeros(nodes, np.int8)
+    excess = np.zeros(nodes, np.int16)
     excess[cols:] = charge.ravel()
     cuts = np.zeros((2, rows, cols), np.int16)
     state = np.zeros((nodes, 2), np.int32)
@@ -32,7 +33,7 @@ def minimum_cuts(charge: Array, costs: Array) -> Array:
     heap, seen = np.empty(3 * nodes + 8, np.int64), np.empty(nodes, np.int32)
     network = costs.reshape(-1), cuts.reshape(-1), ground.reshape(-1), cols
     sources = np.flatnonzero(excess != 0)
-    for limit in SEARCH_LIMITS:
+    for limit in limits:
         _sweep(sources, limit, excess, *network, state, came_by, heap, seen)
         sources = sources[excess[sources] != 0]
     return cuts

@@ -48,14 +48,17 @@ class Guide:
     quality: Array
     """Over 3 x 3 pixels; 0 without data, -`ONE` in dead zones."""
     wide_quality: Array
-    """Over 5 x 5 pixels, which is steadier."""
+    """Over 5 x 5 pixels, which is steadier; -`ONE` in dead zones, filled or not."""
 
 
-def make_guide(phase: Array, corr: Array, looks: float | None, *, filtered: bool = True) -> Guide:
+def make_guide(
+    phase: Array, corr: Array, looks: float | None, *, filtered: bool = True, fill: bool = True
+) -> Guide:
     """Build the guide of a window that starts at a multiple of `ALIGN`.
 
     `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `looks` None it says no more
-    than that, and quality comes from the phase: from the power that passes the filter.
+    than that, and quality comes from the phase: from the power that passes the filter. Without `fill`,
+    dead zones keep the filter's output and their own quality.
     """
     weight = (corr > 0) * np.uint8(255) if looks is None else corr
     angle, magnitude = adaptive_filter(phase, weight)
@@ -66,8 +69,11 @@ def make_guide(phase: Array, corr: Array, looks: float | None, *, filtered: bool
         angle = np.where(corr > 0, angles(phase), angle)
     guide = Guide(phase, angle, local_mean(signal, corr, 1), local_mean(signal, corr, 2))
     dead = _dead_cells(guide.wide_quality, corr, weight, magnitude, looks)
-    if dead.any():
+    if dead.any() and fill:
         _fill_dead_cells(guide, dead)
+    elif dead.any():
+        pixels = dead.repeat(CELL, 1)[:, : phase.shape[1]].repeat(CELL, 0)[: phase.shape[0]]
+        np.copyto(guide.wide_quality, -ONE, where=pixels)
     return guide
 
 

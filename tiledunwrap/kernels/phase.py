@@ -82,6 +82,17 @@ def wrapped_steps(phase: Array) -> Array:
     return steps
 
 
+def angle_steps(angle: Array) -> Array:
+    """`wrapped_steps` for int16 angles."""
+    steps = np.zeros((2, *angle.shape), np.int8)
+    for cycles, here, there in (
+        (steps[0, :, :-1], angle[:, :-1], angle[:, 1:]),
+        (steps[1, :-1], angle[:-1], angle[1:]),
+    ):
+        np.subtract((there < here).view(np.int8), (there - here < 0).view(np.int8), out=cycles)
+    return steps
+
+
 def curl(steps: Array) -> Array:
     """Sum edge values around each loop: right, down, left, up, from its top left pixel.
 

@@ -59,8 +59,8 @@ def sum_by_region(cycles: Array, flags: Array, regions: Array, totals: Array) ->
             totals[0, region] += count
             totals[1, region] += total
             region, count, total = regions[i], 0, 0
-        count += flags[i] == TRUSTED
-        total += cycles[i] * (flags[i] == TRUSTED)
+        count += flags[i] & TRUSTED != 0
+        total += cycles[i] * (flags[i] & TRUSTED != 0)
     totals[0, region] += count
     totals[1, region] += total
 

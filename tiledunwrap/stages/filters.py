@@ -12,7 +12,7 @@ from tiledunwrap.kernels.fft import SIDE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.spectral import HOP, adaptive_filter
 from tiledunwrap.stages.overlap import map_local
-from tiledunwrap.stages.survey import _check_coherence
+from tiledunwrap.stages.survey import check_coherence
 
 
 def low_pass(phasors: Any, sigma: float) -> Any:
@@ -42,7 +42,7 @@ def _guide(origin: tuple[int, int], window: Array) -> Array:
     padded = np.ascontiguousarray(np.pad(window, ((top, 0), (left, 0)), constant_values=np.nan))
     phase, weight = np.angle(padded), np.empty(padded.shape, np.uint8)
     code_coherence(np.abs(padded).ravel(), weight.ravel())
-    _check_coherence(phase, weight)
+    check_coherence(phase, weight)
     agree_on_no_data(phase.ravel(), weight.ravel())
     angle, magnitude = adaptive_filter(phase, weight)
     size = np.where(weight > 0, np.maximum(magnitude, 1) / np.float32(255), np.nan)

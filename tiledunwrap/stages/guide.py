@@ -21,8 +21,10 @@ class Tile:
         return self.box.within(self.window)
 
 
-def guided_tile(job: Job, box: Box, halo: int) -> Tile:
+def guided_tile(job: Job, box: Box, halo: int, *, fill: bool = True) -> Tile:
     """With a halo of `kernels.guide.HALO`, the guide in the box is the whole scene's."""
     window = box.grown(halo, job.grid.shape, ALIGN)
     phase, corr = read_window(job.inputs, window)
-    return Tile(box, window, make_guide(phase, corr, job.looks, filtered=job.options.guide))
+    return Tile(
+        box, window, make_guide(phase, corr, job.looks, filtered=job.options.guide, fill=fill)
+    )

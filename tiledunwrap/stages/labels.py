@@ -51,6 +51,7 @@ def label_tile(job: Job, box: Box, stitched: Stitch) -> Record:
         summary[name][row[side]] = runs["piece"][side]
     for name, side in ("near1", top), ("far1", bottom):
         summary[name] = paint(col[side], runs["length"][side], runs["piece"][side], cols)
+    summary["far0"][flags[:, -1] & CUT_RIGHT != 0] = summary["far1"][flags[-1] & CUT_BELOW != 0] = 0
     return summary
 
 

@@ -8,11 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from tiledunwrap.kernels.cuts import SEARCH_LIMITS, minimum_cuts
 from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, curl, radians
-from tiledunwrap.kernels.pieces import snap, sum_by_region
+from tiledunwrap.kernels.pieces import CUT_BELOW, CUT_RIGHT, snap, sum_by_region
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
@@ -21,12 +22,14 @@ from tiledunwrap.tiling.store import Record
 BORDER = np.dtype([("region", "i4"), ("level", "f4")])
 """A pixel on a tile's left or top border, with its unwrapped guide in cycles."""
 
-CROSSING = np.dtype([*BORDER.descr, ("more", "u2"), ("less", "u2")])
-"""An edge out of the right or bottom border, with the level that it expects on the far side."""
+CROSSING = np.dtype([*BORDER.descr, ("meant", "i2"), ("more", "u2"), ("less", "u2")])
+"""An edge out of the right or bottom border: the likeliest level on its far side, the jump from
+that which the stitch should aim for, and the price of missing it."""
 
-Freedom = Literal["optimal", "movable", "fixed"]
-"""What the stitch may do. It prices an *optimal* tile's cuts as the tile did; it moves a *movable*
-tile's only to mend a seam, never to improve on the solver; and a *fixed* tile is already right."""
+Freedom = Literal["optimal", "movable", "rigid", "fixed"]
+"""What the stitch may do. It prices an *optimal* tile's cuts as the tile did. It moves a *movable*
+tile's only to mend a seam, never to improve on the solver. A *rigid* tile moves in one piece, and
+a *fixed* one is in place already."""
 
 
 def nearest_cycles(tile: Tile, surface: Array) -> Array:
@@ -61,7 +64,7 @@ def settle(
     """
     guide, core, shape = tile.guide, tile.core, tile.box.shape
     cuts = cuts_of(cycles, edges) if cuts is None else cuts
-    if freedom == "fixed" or len(job.grid) == 1:
+    if freedom in ("rigid", "fixed") or len(job.grid) == 1:
         regions, count = np.zeros(shape, np.int32), 1
     else:
         regions, count = find_regions(edges.costs, cuts, core)
@@ -79,6 +82,13 @@ def settle(
         flags,
     )
 
+    charge = curl(edges.steps)
+    if freedom != "optimal":
+        # A wrong patch is bounded by the solver's jumps and by true ones that it missed. The
+        # cheapest cuts are the best guess at the second kind, so no label crosses those either.
+        likely = minimum_cuts(charge, edges.costs, SEARCH_LIMITS[:-1])[:, *core] != 0
+        flags |= likely[0] * np.uint8(CUT_RIGHT) | likely[1] * np.uint8(CUT_BELOW)
+
     # The only edges on which the stitch can leave a jump: cuts, and the borders of regions.
     open_ = cuts[:, *core] != 0
     open_[0, :, :-1] |= regions[:, 1:] != regions[:, :-1]
@@ -93,7 +103,9 @@ def settle(
     state = {"cycles": whole}
     if not job.options.congruent:
         smooth = radians(guide.angle) + CYCLE * cycles if surface is None else surface
-        state = {"surface": np.where(flags, smooth[core], np.nan).astype(np.float32)}
+        state = {
+            "surface": np.where(np.isnan(guide.phase), np.nan, smooth)[core].astype(np.float32)
+        }
     job.save(
         "tile",
         tile.box,
@@ -117,13 +129,15 @@ def settle(
         "arcs": bundle(a[between], b[between], jump, costs[:, 0], costs[:, 1]),
         "trusted": totals[0],
         "cycles": totals[1],
-        "residues": np.array(np.count_nonzero(curl(edges.steps)[core])),
+        "residues": np.array(np.count_nonzero(charge[core])),
         "fixed": np.array(freedom == "fixed"),
-        **_borders(tile, edges, cycles, regions),
+        **_borders(tile, edges, cycles, regions, None if freedom == "optimal" else cuts),
     }
 
 
-def _borders(tile: Tile, edges: Edges, cycles: Array, regions: Array) -> Record:
+def _borders(
+    tile: Tile, edges: Edges, cycles: Array, regions: Array, meant: Array | None
+) -> Record:
     """`near0` and `near1` are the left and top borders; `far0` and `far1` lead right and down."""
     rows, cols = tile.core
     lines = {}
@@ -139,4 +153,6 @@ def _borders(tile: Tile, edges: Edges, cycles: Array, regions: Array) -> Record:
             far["region"] = regions.take(-1, 1 - axis)
             far["level"] = cycles[last] + edges.steps[axis][last] + tile.guide.angle[beyond] / 65536
             far["more"], far["less"] = edges.costs[axis][last].T
+            far["meant"] = 0 if meant is None else meant[axis][last]
+            far["more"][far["meant"] != 0] = far["less"][far["meant"] != 0] = 1
     return lines

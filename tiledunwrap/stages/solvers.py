@@ -9,7 +9,7 @@ from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.guide import HALO, ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import radians
-from tiledunwrap.stages.guide import Tile, guided_tile
+from tiledunwrap.stages.guide import guided_tile
 from tiledunwrap.stages.settle import nearest_cycles, settle
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
@@ -29,7 +29,7 @@ def tile_by_tile(pipeline: Pipeline, solver: TileSolver) -> list[TaskRef]:
 
 
 def _solve_tile(job: Job, box: Box, solver: TileSolver) -> Record:
-    tile = guided_tile(job, box, OVERLAP)
+    tile = guided_tile(job, box, OVERLAP, fill=job.options.guide)
     guide = tile.guide
     weight = np.maximum(guide.quality, 0) * np.float32(1 / ONE)
     solution = solver(radians(guide.angle), ~np.isnan(guide.phase), weight)

@@ -28,7 +28,7 @@ def stitch(job: Job, tiles: list[Record]) -> Stitch:
 
     def crossing(tile: int, other: int, axis: int) -> tuple[Array, Array, Array, Array, Array]:
         far, near = tiles[tile][f"far{axis}"], tiles[other][f"near{axis}"]
-        jump = np.rint(near["level"] - far["level"]).astype(np.int32)
+        jump = np.rint(near["level"] - far["level"]).astype(np.int32) - far["meant"]
         return (
             far["region"] + first[tile],
             near["region"] + first[other],
@@ -57,6 +57,7 @@ def stitch(job: Job, tiles: list[Record]) -> Stitch:
     smooth = []
     for seam in job.grid.seams():
         a, b, jump, _, _ = crossing(*seam)
+        jump += tiles[seam[0]][f"far{seam[2]}"]["meant"]
         smooth.append(np.packbits(jump + offsets[b] - offsets[a] == 0))
     residues = sum(int(tile["residues"]) for tile in tiles)
     return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), smooth, residues)

@@ -56,10 +56,10 @@ def open_job(
     }
     rows, cols = grid.shape
     phase, codes = _read(inputs, Box(0, rows, 0, cols), max(1, min(rows, rows * cols // SAMPLE)))
-    _check_coherence(phase, codes)
+    check_coherence(phase, codes)
     agree_on_no_data(phase.ravel(), codes.ravel())
     if options.method != "given":
-        _check_phase(phase[codes > 0])
+        check_phase(phase[codes > 0])
     if options.reference is not None:
         row, col = options.reference
         if not read_window(inputs, Box(row, row + 1, col, col + 1))[1].any():
@@ -79,7 +79,7 @@ def open_job(
     return Job(state, grid, options, inputs, _looks(codes, options.nlooks), resumed)
 
 
-def _check_coherence(phase: Array, codes: Array) -> None:
+def check_coherence(phase: Array, codes: Array) -> None:
     given = codes[np.isfinite(phase) & (codes > 0)]
     if (wild := np.count_nonzero(given == WILD)) > WILD_SHARE * given.size:
         known = phase[np.isfinite(phase)]
@@ -94,7 +94,7 @@ def _check_coherence(phase: Array, codes: Array) -> None:
         )
 
 
-def _check_phase(phase: Array) -> None:
+def check_phase(phase: Array) -> None:
     if phase.size and max(-phase.min(), phase.max()) > CYCLE + 0.01:
         low, high = float(phase.min()), float(phase.max())
         hint = "is it in degrees, or already unwrapped?"

@@ -26,6 +26,10 @@ class Box:
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
+    @property
+    def ranges(self) -> tuple[range, range]:
+        return range(self.top, self.bottom), range(self.left, self.right)
+
     def within(self, outer: "Box") -> tuple[slice, slice]:
         """Where this box lies in an array that covers `outer`."""
         rows = slice(self.top - outer.top, self.bottom - outer.top)
