@@ -134,9 +134,16 @@ def test_iteration_restores_the_jump_that_least_squares_smooths():
     assert np.ptp(iterated) < 2e-3
 
 
-def test_iteration_leaves_no_smoothing_error_in_noise():
-    phase = noisy((80, 90))
+@pytest.mark.parametrize("noise", [1, 9])
+def test_iteration_leaves_no_smoothing_error_in_noise(noise):
+    phase = noisy((80, 90), noise)
     surface = unwrap(phase, method="iterated-least-squares", tile=48, **AS_PUBLISHED)["unw"].values
+    assert abs(wrap(surface - phase)).max() < 2e-3
+
+
+def test_without_the_guide_a_tile_solver_gets_noise_as_it_is():
+    phase = noisy((80, 90), 9)
+    surface = unwrap(phase, method="branch-cut", **AS_PUBLISHED)["unw"].values
     assert abs(wrap(surface - phase)).max() < 2e-3
 
 

@@ -74,9 +74,11 @@ def store_guide(pipeline: Pipeline) -> TaskRef:
 
 
 def _store_guide(job: Job, box: Box) -> None:
-    tile = guided_tile(job, box, HALO)
+    tile = guided_tile(job, box, HALO, fill=job.options.guide)
     job.save_raster("angle", box, tile.guide.angle[tile.core])
-    job.save_raster("live", box, tile.guide.quality[tile.core] > 0)
+    # Who has a say in a surface's constant: noise hardly any, unless there is nothing else.
+    vote = np.where(tile.guide.wide_quality[tile.core] > 0, np.uint8(255), np.uint8(1))
+    job.save_raster("vote", box, vote * ~np.isnan(tile.guide.phase[tile.core]))
 
 
 def read_guide(job: Job, window: Box) -> Array:
@@ -86,8 +88,10 @@ def read_guide(job: Job, window: Box) -> Array:
 def save_surface(job: Job, name: str, box: Box, surface: Array, wrapped: Array) -> Record:
     """Store one box of a fit to `wrapped`, and return its summary for `level_surface`."""
     job.save_raster(name, box, surface.astype(np.float32))
-    misfit = (wrapped - surface)[job.raster("live", np.bool_).read(box)]
-    return {"misfit": np.array([np.cos(misfit).sum(), np.sin(misfit).sum(), misfit.size])}
+    vote = job.raster("vote", np.uint8).read(box)
+    misfit = np.subtract(wrapped, surface, dtype=np.float64)
+    sums = [(part(misfit) * vote).sum() for part in (np.cos, np.sin)]
+    return {"misfit": np.array([*sums, vote.sum()])}
 
 
 def level_surface(job: Job, name: str, grid: Grid, summaries: list[Record]) -> Surface:
