@@ -1,14 +1,16 @@
 """Progress by stage, on a terminal only."""
 
 import sys
+import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
+_POLL_SECONDS = 0.5
 _ALWAYS = ("read", "solve", "stitch", "label", "write")
 
 
@@ -55,6 +57,54 @@ class Bars:
             self._display.advance(self._bars[key])
 
 
+def _groups_of(client: str, dask_scheduler: Any) -> dict[str, str]:
+    """On the scheduler: the stage of each group of tasks that this client is waiting for."""
+    tasks, pending = {}, list(dask_scheduler.clients[client].wants_what)
+    while pending:
+        if (task := pending.pop()).key not in tasks:
+            tasks[task.key] = task
+            pending += task.dependencies
+    return {tasks[key].group.name: stage for key, stage in stages(tasks).items()}
+
+
+def _states_of(groups: list[str], dask_scheduler: Any) -> dict[str, dict[str, int]]:
+    known = dask_scheduler.task_groups
+    return {name: dict(known[name].states) for name in groups if name in known}
+
+
+def _follow(client: Any, display: "Progress", stop: threading.Event) -> None:
+    """Keep the bars level with the scheduler's own counts, which cost it nothing to give."""
+    groups: dict[str, str] = {}
+    bars: dict[str, TaskID] = {}
+    while not stop.wait(_POLL_SECONDS):
+        with suppress(Exception):  # if the scheduler is lost, the computation itself says so
+            if not (states := client.run_on_scheduler(_states_of, list(groups))):
+                groups = client.run_on_scheduler(_groups_of, client.id)
+                states = client.run_on_scheduler(_states_of, list(groups))
+            totals: dict[str, Counter[str]] = {}
+            for name in filter(states.__contains__, groups):
+                totals.setdefault(groups[name], Counter()).update(states[name])
+            for stage, count in totals.items():
+                if stage not in bars:
+                    bars[stage] = display.add_task(stage, start=False)
+                done = count["memory"] + count["released"] + count["forgotten"]
+                if done or count["processing"]:
+                    display.start_task(bars[stage])
+                display.update(bars[stage], total=count.total(), completed=done)
+
+
+@contextmanager
+def _following(client: Any, display: "Progress") -> Iterator[None]:
+    stop = threading.Event()
+    thread = threading.Thread(target=_follow, args=(client, display, stop), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(2 * _POLL_SECONDS)
+
+
 @contextmanager
 def progress() -> Iterator[None]:
     """Show the progress of dask's work within, if standard error is a terminal."""
@@ -66,6 +116,8 @@ def progress() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+    from tiledunwrap.tiling.cluster import current_client
+
     display = Progress(
         *("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()),
         console=Console(stderr=True),
@@ -73,6 +125,10 @@ def progress() -> Iterator[None]:
         refresh_per_second=4,  # drawing holds the GIL
         redirect_stdout=sys.stdout.isatty(),
     )
+    if client := current_client():
+        with display, _following(client, display):
+            yield
+        return
     bars = Bars(display)
     watch = Callback(
         start_state=lambda _, state: bars.start([*state["ready"], *state["waiting"]]),

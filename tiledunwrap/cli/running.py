@@ -1,5 +1,6 @@
 """Where a command's tiles are computed: on this machine's threads, or on a dask cluster."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,9 @@ def running(
     where = {"scheduler_file" if is_file else "address": scheduler}
     try:
         client = Client(**where, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError) as error:
         raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
     with client:
+        if not client.nthreads():
+            logging.getLogger("tiledunwrap").warning("%s has no workers yet; waiting", scheduler)
         yield options

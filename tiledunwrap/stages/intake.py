@@ -56,12 +56,21 @@ class Layer:
 def take_in(graph: Graph, store: TaskRef, arrays: Mapping[str, Any]) -> dict[str, Layer]:
     """Add the tasks that stage NumPy or dask arrays of (..., rows, cols), by role."""
     lazy = {role: array for role, array in arrays.items() if isinstance(array, da.Array)}
+    for array in lazy.values():
+        graph.tasks.update(_futures(array))
     lazy = dict(zip(lazy, dask.optimize(*lazy.values()), strict=True))
     for array in lazy.values():
         graph.tasks.update(array.__dask_graph__())
     return {
         role: _layer(graph, store, role, lazy.get(role, array)) for role, array in arrays.items()
     }
+
+
+def _futures(array: da.Array) -> dict[Key, TaskRef]:
+    """What keeps a persisted array on its cluster. Optimising leaves these out of its graph."""
+    layers = getattr(array.dask, "layers", {"": array.dask}).values()
+    plain = [layer for layer in layers if isinstance(layer, dict) or layer.is_materialized()]
+    return {k: v for layer in plain for k, v in layer.items() if isinstance(v, TaskRef)}
 
 
 def reading_bytes(array: Any) -> int:

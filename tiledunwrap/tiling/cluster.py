@@ -24,6 +24,12 @@ def current_client() -> Any:
     return None
 
 
+def schedulers_here() -> list[Any]:
+    """The schedulers that run in this process."""
+    scheduler = getattr(sys.modules.get("distributed"), "Scheduler", None)
+    return [each for each in getattr(scheduler, "_instances", ()) if each.status.name == "running"]
+
+
 def tightest_worker(client: Any) -> tuple[int | None, int] | None:
     """Usable bytes (None for no limit) and threads of the worker with the least for each thread."""
     workers = client.sync(client.scheduler.identity)["workers"].values()

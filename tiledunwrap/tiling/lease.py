@@ -31,12 +31,16 @@ from tiledunwrap.tiling.store import Store
 HEARTBEAT, EXPIRY = 15, 120
 """Seconds between touches, and until an untouched lease is void: room for clocks that disagree."""
 
+POLL = 0.05
+"""Seconds between the looks of `watch`."""
+
 DISPOSABLE = "disposable"
 """With this mark in a folder, the last holder to leave clears it."""
 
 _CLEARING = "clearing"
 _NAME = re.compile(r"(?P<purpose>[\w-]+)\.(?P<machine>[0-9a-f]+)\.(?P<pid>\d+)\.[0-9a-f]+")
 _HELD: "weakref.WeakValueDictionary[tuple[int, str], Lease]" = weakref.WeakValueDictionary()
+_WATCHED: list[Callable[[], bool]] = []
 
 
 class Lease:
@@ -168,6 +172,12 @@ def when_gone(owner: object, chore: Callable[[], None]) -> None:
     weakref.finalize(owner, _dispatch, os.getpid(), _chores(), chore)
 
 
+def watch(is_over: Callable[[], bool]) -> None:
+    """Call `is_over` in the background, again and again, until it says yes."""
+    _WATCHED.append(is_over)
+    _chores().put(lambda: None)
+
+
 def _dispatch(pid: int, chores: "queue.SimpleQueue[Any]", chore: Callable[[], None]) -> None:
     """The collector calls this on any thread. That of an event loop must not wait for a store."""
     if pid != os.getpid():  # a forked child inherits the objects, but not what they stand for
@@ -200,7 +210,10 @@ def _keep(chores: "queue.SimpleQueue[Any]") -> None:
     due = time.monotonic() + HEARTBEAT
     while True:
         with suppress(queue.Empty):
-            _attempt(chores.get(timeout=max(0, due - time.monotonic())))
+            _attempt(chores.get(timeout=POLL if _WATCHED else max(0, due - time.monotonic())))
+        for is_over in list(_WATCHED):
+            if is_over():
+                _WATCHED.remove(is_over)
         if time.monotonic() >= due:
             renew()
             due = time.monotonic() + HEARTBEAT

@@ -14,6 +14,7 @@ import os
 import re
 import tempfile
 import uuid
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -87,11 +88,18 @@ class Scratch:
             self._lease = held
         self._register()
 
+    def __getstate__(self) -> dict[str, Any]:
+        self._sent = True
+        return vars(self)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, _sent=False)
         if self._lease is not None and not self._lease.blind:
             with suppress(OSError):  # the folder may have been cleared, and made anew
                 self.store.mark(DISPOSABLE)
+            if schedulers := cluster.schedulers_here():
+                refs = [weakref.ref(each) for each in schedulers]
+                lease.watch(partial(_let_go, weakref.ref(self), refs))
         self._register()
 
     def __dask_tokenize__(self) -> str:
@@ -111,7 +119,7 @@ class Scratch:
 
     def open(self) -> Store:
         """The first task of every graph."""
-        proof = f"opened-{self.token}"
+        proof, self._sent = f"opened-{self.token}", True
         held = self._claim(f"work-{self.token}-{uuid.uuid4().hex[:8]}", proof)
         self.store.mark(proof)
         if self.durable:
@@ -136,6 +144,17 @@ class Scratch:
 
     def record_tile(self, shape: tuple[int, int], tile: tuple[int, int]) -> None:
         self.tile = {_tile_record(shape): tile}
+
+
+def _let_go(copy: "weakref.ref[Scratch]", schedulers: "list[weakref.ref[Any]]") -> bool:
+    """End the lease of a scheduler's copy with its tasks: a log of messages keeps it far longer."""
+    if (scratch := copy()) is None:
+        return True
+    groups = [getattr(each(), "task_groups", ()) for each in schedulers]
+    if not scratch._sent or any(f"scratch-{scratch.token}" in each for each in groups):
+        return False
+    scratch._lease = None
+    return True
 
 
 def _tile_record(shape: tuple[int, int]) -> str:
