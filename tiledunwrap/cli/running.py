@@ -12,6 +12,14 @@ CONNECT_SECONDS = 10
 """How long to wait for a scheduler before saying that there is none."""
 
 
+def threads_for(scene: Any, flags: dict[str, Any]) -> int:
+    """How many tiles of `scene` to work on at once, given the flags of `unwrap`."""
+    from tiledunwrap.options import checked_method, choose_tile
+
+    method = checked_method(flags["method"] or "flow")
+    return choose_tile(scene, method, flags["tile"], flags["memory"], flags["workers"])[1]
+
+
 @contextmanager
 def running(
     workers: int | None = None, memory: int | None = None, scheduler: str | None = None

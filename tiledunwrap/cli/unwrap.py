@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tiledunwrap.cli.progress import progress
-from tiledunwrap.cli.running import running
+from tiledunwrap.cli.running import running, threads_for
 from tiledunwrap.errors import InputError
 
 if TYPE_CHECKING:
@@ -132,7 +132,8 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     if flags["cutoff"] is not None:
         scene = gaussian_filter(scene, flags["cutoff"])
 
-    with running(flags["workers"], flags["memory"], flags["scheduler"]) as budget:
+    workers = flags["workers"] if flags["scheduler"] else threads_for(scene, flags)
+    with running(workers, flags["memory"], flags["scheduler"]) as budget:
         result = unwrap(scene, **_options(scene, flags), **budget, scratch=scratch)
         if format in ("isce2", "roipac") and igram.dtype.kind == "c":
             result["amplitude"] = abs(igram.variable)

@@ -13,26 +13,43 @@ SEARCH_LIMITS = (24, 400, 6000, 1 << 31)
 """Nodes that one search may settle, sweep by sweep. Pairing close residues first keeps them small."""
 
 
-def minimum_cuts(charge: Array, costs: Array, limits: tuple[int, ...] = SEARCH_LIMITS) -> Array:
+LATTICE = 16
+"""Across open sea, cuts keep to a lattice of this spacing. All edges there cost the same, so a way
+along it is as short as any other, and a search has an eighth of the nodes to settle."""
+
+_GROUND, _BARRED = 1, 2
+
+
+def minimum_cuts(
+    charge: Array, costs: Array, limits: tuple[int, ...] = SEARCH_LIMITS, sea: Array | None = None
+) -> Array:
     """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
 
     `charge` is integer (rows, cols), its last row and column zero. `costs` is uint16
     (2, rows, cols, 2): the price of each cycle added to an edge, and of each one taken away.
-    With fewer `limits`, the charges that are hardest to pair stay as they are.
+    With fewer `limits`, the charges that are hardest to pair stay as they are. `sea` marks the
+    squares of `LATTICE` pixels in which all costs are equal.
     """
     rows, cols = charge.shape
     nodes = (rows + 1) * cols  # a row of ground comes first
+    sources = np.flatnonzero(charge != 0)
     excess = np.zeros(nodes, np.int16)
-    excess[cols:] = charge.ravel()
+    excess[cols + sources] = charge.ravel()[sources]
+    kind = np.zeros((rows + 1, cols), np.uint8)
+    if sea is not None and sea.any():
+        barred = sea * np.uint8(_BARRED)
+        barred[sources // cols // LATTICE, sources % cols // LATTICE] = 0
+        kind[1:] = barred.repeat(LATTICE, 1)[:, :cols].repeat(LATTICE, 0)[:rows]
+        kind[1::LATTICE] = kind[:, ::LATTICE] = 0
+    kind[0] = kind[-1] = kind[:, -1] = _GROUND
+    sources += cols
+
     cuts = np.zeros((2, rows, cols), np.int16)
     state = np.zeros((nodes, 2), np.int32)
-    came_by = np.zeros(nodes, np.uint8)
-    ground = np.zeros((rows + 1, cols), np.bool_)
-    ground[0] = ground[-1] = ground[:, -1] = True
+    came_by = np.empty(nodes, np.uint8)
     # Sized for the worst case; only the pages that a search reaches become resident.
     heap, seen = np.empty(3 * nodes + 8, np.int64), np.empty(nodes, np.int32)
-    network = costs.reshape(-1), cuts.reshape(-1), ground.reshape(-1), cols
-    sources = np.flatnonzero(excess != 0)
+    network = costs.reshape(-1), cuts.reshape(-1), kind.reshape(-1), cols
     for limit in limits:
         _sweep(sources, limit, excess, *network, state, came_by, heap, seen)
         sources = sources[excess[sources] != 0]
@@ -88,7 +105,7 @@ def _sweep(
     excess: Array,
     costs: Array,
     cuts: Array,
-    ground: Array,
+    kind: Array,
     cols: int,
     state: Array,
     came_by: Array,
@@ -110,13 +127,15 @@ def _sweep(
                 node, distance = key & 0xFFFFFFFF, key >> 32
                 if distance > state[node, _DISTANCE]:
                     continue
-                if ground[node] or excess[node] * sign < 0:
+                if kind[node] == _GROUND or excess[node] * sign < 0:
                     taker, length = node, distance
                     break
                 settled += 1
                 potential = state[node, _POTENTIAL]
                 for way in range(4):
                     to, edge, change = _move(node, way, cols, pixels)
+                    if kind[np.uint64(to)] == _BARRED:
+                        continue
                     change *= sign
                     cut = cuts[np.uint64(edge)]
                     if cut * change >= 0:
@@ -140,7 +159,7 @@ def _sweep(
             if taker < 0:
                 break
             excess[source] -= sign
-            if not ground[taker]:
+            if kind[taker] != _GROUND:
                 excess[taker] += sign
             while taker != source:
                 taker, edge, change = _move(taker, came_by[taker] ^ 1, cols, pixels)

@@ -42,7 +42,6 @@ def weigh_edges(guide: Guide) -> Edges:
         np.zeros((2, rows, cols, 2), np.uint16),
         np.full((rows, cols), 255, np.uint8),
     )
-    tune = np.array([PRICE, LEAST_QUALITY, SLOPE_TRUST], np.float32)
     for axis in range(2):
         ring = np.zeros((SPAN + 1, 2, cols + SPAN), np.float32)
         across = np.arange(cols - (axis == 0))
@@ -56,7 +55,6 @@ def weigh_edges(guide: Guide) -> Edges:
             edges.steps[axis],
             edges.costs[axis].view(np.uint32).reshape(rows, cols),
             edges.consistency,
-            tune,
         )
     return edges
 
@@ -71,7 +69,6 @@ def _weigh(
     steps: Array,
     costs: Array,
     consistency: Array,
-    tune: Array,
 ) -> None:
     """`ring` holds the last five rows of slope phasors, then their sum."""
     down, right = axis, 1 - axis
@@ -93,7 +90,7 @@ def _weigh(
                 total = ring[0, plane, col] + ring[1, plane, col] + ring[2, plane, col]
                 ring[SPAN, plane, col] = total + ring[3, plane, col] + ring[4, plane, col]
         row_share = f32(1) / f32(min(row, 2) + 1 + min(rows - 1 - row, 2))
-        _mean_slope(ring[SPAN, 0], ring[SPAN, 1], share, row_share, tune[2], ring[(row + 3) % SPAN])
+        _mean_slope(ring[SPAN, 0], ring[SPAN, 1], share, row_share, ring[(row + 3) % SPAN])
         _price(
             (angle[row], angle[row + down, right:]),
             (quality[row], quality[row + down, right:]),
@@ -102,21 +99,17 @@ def _weigh(
             steps[row],
             costs[row],
             consistency[row],
-            tune[0],
-            tune[1],
         )
 
 
 @part
-def _mean_slope(
-    real: Array, imag: Array, share: Array, row_share: float, trust: float, slope: Array
-) -> None:
+def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, slope: Array) -> None:
     """Fill `slope`, from its third column on, with the expected slope and its consistency."""
     for col in range(share.size):
         x = real[col] + real[col + 1] + real[col + 2] + real[col + 3] + real[col + 4]
         y = imag[col] + imag[col + 1] + imag[col + 2] + imag[col + 3] + imag[col + 4]
         length = np.sqrt(x * x + y * y) * share[col] * row_share
-        belief = trust * length
+        belief = f32(SLOPE_TRUST) * length
         slope[0, col + 2] = argument(x, y) * (belief if belief < f32(1) else f32(1))
         slope[1, col + 2] = length * length if length < f32(1) else f32(1)
 
@@ -130,8 +123,6 @@ def _price(
     steps: Array,
     costs: Array,
     consistency: Array,
-    price: float,
-    least: float,
 ) -> None:
     (here, there), (near, far) = angles, qualities
     for col in range(cols):
@@ -141,10 +132,10 @@ def _price(
         step = -np.rint(miss)
         lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle more, or one less
         lower = f32(min(near[col], far[col])) * f32(1 / ONE)
-        quality = lower if lower > least else least
-        quality = quality if quality < f32(2 / 3) else f32(2 / 3)
-        weight = price * f32(0.5) * quality / (f32(1) - quality) * slope[1, col + 2]
-        weight = weight if lower > f32(-0.999) else f32(0)
+        quality = lower if lower > f32(LEAST_QUALITY) else f32(LEAST_QUALITY)
+        quality = quality if quality < f32(2 / 3) else f32(2 / 3)  # good is good enough
+        weight = f32(PRICE / 2) * quality / (f32(1) - quality) * slope[1, col + 2]
+        weight = weight if lower > f32(-0.999) else f32(0)  # dead zones
         more, less = f32(1.5) + weight * (f32(1) + lean), f32(1.5) + weight * (f32(1) - lean)
         steps[col] = np.int32(step)
         costs[col] = np.int32(more) | np.int32(less) << 16

@@ -50,6 +50,12 @@ class Guide:
     wide_quality: Array
     """Over 5 x 5 pixels, which is steadier; -`ONE` in dead zones, filled or not."""
 
+    def dead_squares(self, size: int) -> Array:
+        """Which squares of `size` pixels, a multiple of `CELL`, are dead all over."""
+        live = self.wide_quality[::CELL, ::CELL] != -ONE
+        dead: Array = cell_sums(live.view(np.uint8), size // CELL) == 0
+        return dead
+
 
 def make_guide(
     phase: Array, corr: Array, looks: float | None, *, filtered: bool = True, fill: bool = True

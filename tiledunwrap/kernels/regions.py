@@ -2,8 +2,10 @@
 
 Pixels merge along edges from the dearest to the cheapest, the tile's own cuts last, unless both
 sides are already large (Kruskal 1956, with a size rule). Most of a tile never matters to the
-outcome, so 4 x 4 cells with no cut and no weak edge start as one node.
+outcome, so 4 x 4 cells with no cut start as one node: the costs are smooth over 5 pixels.
 """
+
+import math
 
 import numpy as np
 
@@ -16,9 +18,6 @@ LARGE = 1024
 BORDER_WEIGHT = 32
 """A pixel on the tile's border counts as this many: a sliver there is part of more next door."""
 
-CONTRAST = 16
-"""A cell is split into pixels if one of its edges is this many times cheaper than another."""
-
 RULING = 64
 """Among equal edges, those on a grid of this spacing come last, so that sea is cut into squares."""
 
@@ -26,24 +25,39 @@ _CELL = 4
 
 
 def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[Array, int]:
-    """The int32 region of each pixel in the `core` of a window, and the number of regions."""
+    """The uint16 region of each pixel in the `core` of a window, and the number of regions."""
     top, left = core[0].start, core[1].start
     shape = core[0].stop - top, core[1].stop - left
     pairs = costs.view(np.uint32).reshape(cuts.shape)
     heights, widths = (np.diff(np.r_[0:size:_CELL, size]).astype(np.int32) for size in shape)
-    split = np.empty((heights.size, widths.size), np.bool_)
-    _split_cells(pairs, cuts, top, left, shape, np.empty((2, _CELL * widths.size), np.int32), split)
+    split = np.zeros((heights.size, widths.size), np.bool_)
+    row, col = np.divmod(np.flatnonzero(cuts[:, *core] != 0) % math.prod(shape), shape[1])
+    split[row // _CELL, col // _CELL] = True
 
     counts = np.where(split, np.outer(heights, widths), 1)
     first = (np.cumsum(counts, dtype=np.int32) - counts.ravel()).reshape(split.shape)
     nodes = int(first[-1, -1] + counts[-1, -1])
     most = 2 * nodes + 6 * np.count_nonzero(split)
-    parent, links = np.zeros(nodes, np.int32), np.empty((most, 2), np.int32)
+    parent, links = np.zeros(nodes, np.int32), np.empty(most, np.int64)
     ranks = np.empty(most, np.uint8)
-    count = _list_links(pairs, cuts, top, left, shape, split, first, parent, links, ranks)
-    _merge(links, np.argsort(ranks[:count], kind="stable"), parent)
+    count = _list_links(
+        pairs,
+        cuts,
+        top,
+        left,
+        shape,
+        split,
+        first,
+        parent,
+        links.view(np.int32).reshape(-1, 2),
+        ranks,
+    )
+    large = max(LARGE, -int(parent.sum()) // 65000 + 1)  # so that a region's number fits
+    _merge(
+        links[np.argsort(ranks[:count], kind="stable")].view(np.int32).reshape(-1, 2), large, parent
+    )
 
-    numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.int32)
+    numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.uint16)
     count = number_sets(parent, numbers)
     _paint(numbers, split, first, regions)
     return regions, count
@@ -54,36 +68,6 @@ def _strength(pair: int, cut: int) -> int:
     """The lower of an edge's two costs, or 0 if it is cut."""
     more, less = np.int32(pair & 0xFFFF), np.int32(pair >> 16)
     return np.int32(0) if cut else min(more, less)  # type: ignore[return-value]
-
-
-@kernel
-def _split_cells(
-    pairs: Array,
-    cuts: Array,
-    top: int,
-    left: int,
-    shape: tuple[int, int],
-    ends: Array,
-    split: Array,
-) -> None:
-    lowest, highest = ends[0], ends[1]
-    for cell_row in range(split.shape[0]):
-        for col in range(lowest.size):
-            lowest[col], highest[col] = 0xFFFF, 1
-        for row in range(top + _CELL * cell_row, top + min(_CELL * cell_row + _CELL, shape[0])):
-            for axis in range(2):
-                costs, cut = pairs[axis, row, left:], cuts[axis, row, left:]
-                for col in range(shape[1]):
-                    strength = _strength(costs[col], cut[col])
-                    lowest[col], highest[col] = (
-                        min(lowest[col], strength),
-                        max(highest[col], strength),
-                    )
-        for cell in range(split.shape[1]):
-            low, high = lowest[_CELL * cell], highest[_CELL * cell]
-            for i in range(1, _CELL):
-                low, high = min(low, lowest[_CELL * cell + i]), max(high, highest[_CELL * cell + i])
-            split[cell_row, cell] = CONTRAST * low < high
 
 
 @inline
@@ -158,16 +142,25 @@ def _list_links(
 
 
 @kernel
-def _merge(links: Array, order: Array, parent: Array) -> None:
-    for link in order:
+def _merge(links: Array, large: int, parent: Array) -> None:
+    for link in range(links.shape[0]):
         one, other = find(parent, links[link, 0]), find(parent, links[link, 1])
-        if max(parent[one], parent[other]) > -LARGE:
+        if max(parent[one], parent[other]) > -large:
             unite(parent, one, other)
 
 
 @kernel
 def _paint(numbers: Array, split: Array, first: Array, regions: Array) -> None:
     rows, cols = regions.shape
-    for row in range(rows):
+    for top in range(0, rows, _CELL):
+        firsts, line = first[top >> 2], regions[top]
         for col in range(cols):
-            regions[row, col] = numbers[_node(split, first, row, col, cols)]
+            line[col] = numbers[np.uint32(firsts[col >> 2])]
+        for row in range(top + 1, min(top + _CELL, rows)):
+            for col in range(cols):
+                regions[row, col] = line[col]
+        for cell in range(split.shape[1]):
+            if split[top >> 2, cell]:
+                for row in range(top, min(top + _CELL, rows)):
+                    for col in range(_CELL * cell, min(_CELL * cell + _CELL, cols)):
+                        regions[row, col] = numbers[_node(split, first, row, col, cols)]

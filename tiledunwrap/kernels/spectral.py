@@ -6,10 +6,12 @@ the transform across is done per patch. An inverse transform is a forward one be
 conjugations.
 """
 
+import math
+
 import numpy as np
 
-from tiledunwrap.kernels.fft import BLOCK, PLANE, SIDE, transform
-from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
+from tiledunwrap.kernels.fft import BLOCK, PLANE, SIDE, transform, transpose
+from tiledunwrap.kernels.jit import Array, f32, inline, kernel, part, u64
 from tiledunwrap.kernels.phase import argument, phasor, to_angle
 
 HOP = SIDE // 2
@@ -31,6 +33,7 @@ fill few pixels and many frequencies.
 """
 
 _WINDOW = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE).astype(np.float32)
+_TAPER = np.repeat(_WINDOW, SIDE)
 _BLUR = np.exp(-2 * (np.pi * LOW_PASS[1] * np.fft.fftfreq(SIDE)) ** 2)
 _LEAST_GAIN = (LOW_PASS[0] * np.outer(_BLUR, _BLUR)).astype(np.float32).ravel()
 _RAW_SHARE = np.interp(np.linspace(0, 1, 256), *BACK_OFF).astype(np.float32)
@@ -45,17 +48,18 @@ def adaptive_filter(phase: Array, weight: Array) -> tuple[Array, Array]:
     """
     angle, magnitude = np.empty(phase.shape, np.int16), np.empty(phase.shape, np.uint8)
     width = SIDE * (phase.shape[1] // SIDE + 3)  # from one hop before the first column
-    rows = np.zeros((2, 2, SIDE, width + HOP), np.float32)  # the odd length spreads cache sets
-    bands = np.zeros((2, 2, width * SIDE), np.float32)
-    blocks = aligned_zeros(4 * BLOCK).reshape(4, BLOCK)
-    _filter(phase, weight, angle, magnitude, rows, bands, blocks, _RAW_SHARE, _LEAST_GAIN, PEAK)
+    rows = aligned_zeros(2, 2, SIDE, width + HOP)  # the odd length spreads cache sets
+    bands = aligned_zeros(2, 2, width * SIDE)
+    blocks = aligned_zeros(4, BLOCK)
+    _filter(phase, weight, angle, magnitude, rows, bands, blocks)
     return angle, magnitude
 
 
-def aligned_zeros(count: int) -> Array:
+def aligned_zeros(*shape: int) -> Array:
     """float32 zeros that start on a cache line."""
+    count = math.prod(shape)
     spare = np.zeros(count + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:count]
+    return spare[-spare.ctypes.data % 64 // 4 :][:count].reshape(shape)
 
 
 @kernel
@@ -67,9 +71,6 @@ def _filter(
     rows: Array,
     bands: Array,
     blocks: Array,
-    raw_share: Array,
-    least_gain: Array,
-    peak: float,
 ) -> None:
     """`rows` holds the last 32 rows in and out, as rings; `bands` their transforms, transposed."""
     height, cols = phase.shape
@@ -88,7 +89,7 @@ def _filter(
             _down(rows[0], top, column, block, spare, bands[0], bands[1])
         for patch in range(patches):
             if _across(bands[0], patch, block, spare):
-                _gain(block, power, spare, gain, raw_share, least_gain, f32(peak))
+                _gain(block, power, spare, gain)
                 _back_across(block, spare, gain, patch, bands[1])
         for column in range(columns):
             _back_up(bands[1], top, column, block, spare, rows[1])
@@ -120,17 +121,20 @@ def _down(
     """Transform 32 columns downwards into `band`, and clear their place in `filtered`."""
     for plane in range(2):
         for row in range(SIDE):
-            for lane in range(SIDE):
-                value = rows[plane, u64((top + row) % SIDE), u64(SIDE * column + lane)]
-                block[PLANE * plane + SIDE * row + lane] = _WINDOW[row] * value
+            at, ring, taper = PLANE * plane + SIDE * row, u64((top + row) % SIDE), _WINDOW[row]
+            for lane in range(_lanes(block)):
+                block[u64(at + lane)] = taper * rows[plane, ring, u64(SIDE * column + lane)]
     transform(block, spare)
     for plane in range(2):
-        for col in range(SIDE):
-            for lane in range(SIDE):
-                at = u64(PLANE * column + SIDE * col + lane)
-                band[plane, at] = block[PLANE * plane + SIDE * lane + col]
+        transpose(block, PLANE * plane, band[plane], PLANE * column)
         for i in range(PLANE):
             filtered[plane, u64(PLANE * column + i)] = 0
+
+
+@inline
+def _lanes(block: Array) -> int:
+    """32, but not as a constant: the compiler would unroll so short a loop and not vectorise it."""
+    return block.size // (2 * SIDE)
 
 
 @part
@@ -147,9 +151,6 @@ def _across(band: Array, patch: int, block: Array, spare: Array) -> bool:
     return bool(size > 0)
 
 
-_TAPER = np.repeat(_WINDOW, SIDE)
-
-
 @part
 def _noise_floor(power: Array, mean: float) -> float:
     """The mean of exponential noise that has the same lower quartile as `power`."""
@@ -164,22 +165,14 @@ def _noise_floor(power: Array, mean: float) -> float:
 
 
 @part
-def _gain(
-    block: Array,
-    power: Array,
-    spare: Array,
-    gain: Array,
-    raw_share: Array,
-    least_gain: Array,
-    peak: float,
-) -> None:
+def _gain(block: Array, power: Array, spare: Array, gain: Array) -> None:
     total = f32(0)
     for i in range(PLANE):
         power[i] = block[i] * block[i] + block[PLANE + i] * block[PLANE + i]
         total += power[i]
     mean = total * f32(1 / PLANE) + _TINY
     noise = _noise_floor(power, mean)
-    raw = raw_share[int(f32(255) * min(noise / mean, f32(1)))]
+    raw = _RAW_SHARE[int(f32(255) * min(noise / mean, f32(1)))]
 
     # The 3 x 3 sum, wrapping around both ways.
     for i in range(PLANE - 2):
@@ -196,10 +189,10 @@ def _gain(
         squares += gain[i] * gain[i]
 
     # The norm stands in for the highest value: a clean peak's is about 0.4 of it.
-    cut, boost = f32(9 * OVERSUBTRACT) * noise, f32(2.5) * peak / np.sqrt(squares)
+    cut, boost = f32(9 * OVERSUBTRACT) * noise, f32(2.5 * PEAK) / np.sqrt(squares)
     for i in range(PLANE):
         wiener = f32(1) - cut / gain[i]
-        wiener = wiener if wiener > least_gain[i] else least_gain[i]
+        wiener = wiener if wiener > _LEAST_GAIN[i] else _LEAST_GAIN[i]
         gain[i] = (raw + (f32(1) - raw) * wiener + boost * gain[i]) * f32(1 / PLANE)
 
 
@@ -218,14 +211,14 @@ def _back_across(block: Array, spare: Array, gain: Array, patch: int, filtered: 
 def _back_up(band: Array, top: int, column: int, block: Array, spare: Array, rows: Array) -> None:
     """Transform 32 columns back; their upper half completes rows, their lower half starts some."""
     for plane in range(2):
-        for row in range(SIDE):
-            for lane in range(SIDE):
-                at = u64(PLANE * column + SIDE * lane + row)
-                block[PLANE * plane + SIDE * row + lane] = band[plane, at]
+        transpose(band[plane], PLANE * column, block, PLANE * plane)
     transform(block, spare)
     for plane in range(2):
         for row in range(SIDE):
-            ring, kept = u64((top + row) % SIDE), f32(row < HOP)
-            for lane in range(SIDE):
-                col, value = u64(SIDE * column + lane), block[PLANE * plane + SIDE * row + lane]
-                rows[plane, ring, col] = kept * rows[plane, ring, col] + _WINDOW[row] * value
+            at, ring, taper = PLANE * plane + SIDE * row, u64((top + row) % SIDE), _WINDOW[row]
+            kept = f32(row < HOP)
+            for lane in range(_lanes(block)):
+                col = u64(SIDE * column + lane)
+                rows[plane, ring, col] = (
+                    kept * rows[plane, ring, col] + taper * block[u64(at + lane)]
+                )

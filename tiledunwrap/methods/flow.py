@@ -3,7 +3,7 @@
 import numpy as np
 from dask.task_spec import TaskRef
 
-from tiledunwrap.kernels.cuts import minimum_cuts
+from tiledunwrap.kernels.cuts import LATTICE, minimum_cuts
 from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.phase import curl, integrate
 from tiledunwrap.stages.guide import guided_tile
@@ -21,7 +21,7 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
 def _solve(job: Job, box: Box) -> Record:
     tile = guided_tile(job, box, OVERLAP)
     edges = weigh_edges(tile.guide)
-    cuts = minimum_cuts(curl(edges.steps), edges.costs)
+    cuts = minimum_cuts(curl(edges.steps), edges.costs, sea=tile.guide.dead_squares(LATTICE))
     cycles = np.empty(tile.window.shape, np.int32)
     integrate(edges.steps, cuts, cycles)
     return settle(job, tile, edges, cycles, "optimal", cuts=cuts)

@@ -32,6 +32,7 @@ def assemble(
     leading = arrays["igram"].shape[:-2]
     phases, components = [], []
     for number, scene in enumerate(np.ndindex(leading)):
+        graph.scene = scene
         staged = [layer.of_scene(scene) for layer in layers.values()]
         job = graph.add("survey", open_job, store, grid, options, tuple(layers), staged)
         pipeline = Pipeline(graph, job, grid, options)

@@ -65,7 +65,7 @@ def settle(
     guide, core, shape = tile.guide, tile.core, tile.box.shape
     cuts = cuts_of(cycles, edges) if cuts is None else cuts
     if freedom in ("rigid", "fixed") or len(job.grid) == 1:
-        regions, count = np.zeros(shape, np.int32), 1
+        regions, count = np.zeros(shape, np.uint16), 1
     else:
         regions, count = find_regions(edges.costs, cuts, core)
     whole, flags = np.empty(shape, np.int32), np.empty(shape, np.uint8)
