@@ -141,6 +141,13 @@ def test_iteration_leaves_no_smoothing_error_in_noise(noise):
     assert abs(wrap(surface - phase)).max() < 2e-3
 
 
+def test_iteration_copes_with_steps_of_exactly_half_a_cycle():
+    """As in phase that was stored in bytes."""
+    phase = (np.rint(noisy((80, 90)) * 128 / np.pi) * np.pi / 128).astype("f4")
+    surface = unwrap(phase, method="iterated-least-squares", **AS_PUBLISHED)["unw"].values
+    assert abs(wrap(surface - phase)).max() < 2e-3
+
+
 def test_without_the_guide_a_tile_solver_gets_noise_as_it_is():
     phase = noisy((80, 90), 9)
     surface = unwrap(phase, method="branch-cut", **AS_PUBLISHED)["unw"].values

@@ -10,14 +10,16 @@ from scipy import fft
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.laplacian import inverse_laplacian
-from tiledunwrap.kernels.phase import wrap
+from tiledunwrap.kernels.phase import STEP, wrap
+
+_TIE = STEP / 4  # wraps a step of exactly half a cycle to -pi, as the search for residues does
 
 
 def divergence(phase: Array) -> Array:
     """What the wrapped gradient carries out of each pixel. None crosses the array's edge."""
     total = np.zeros(phase.shape)
     for out, values in (total, phase), (total.T, phase.T):
-        gradient = wrap(np.subtract(values[1:], values[:-1], dtype=np.float64))
+        gradient = wrap(np.subtract(values[1:], values[:-1], dtype=np.float64) + _TIE) - _TIE
         out[:-1] += gradient
         out[1:] -= gradient
     return total
