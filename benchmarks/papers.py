@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 
 import tiledunwrap as tu
-from tiledunwrap.kernels.phase import residues, wrap
+from tiledunwrap.kernels.phase import angle_steps, angles, curl, radians, residues, wrap
 from tiledunwrap.methods import METHODS
 from tiledunwrap.stages import poisson
 
@@ -74,7 +74,8 @@ def table_one(amplitude: float, seeds: int):
 
 def smoothing_errors(phase):
     """The largest error left after each solve (eq. 3-6), with the hidden phase summed directly."""
-    charge = residues(phase)
+    angle = angles(phase)  # in the solvers' 16 bits, so that both see the same branch points
+    phase, charge = radians(angle), curl(angle_steps(angle))
     rows, cols = np.indices(phase.shape) - 0.5
     estimate = np.zeros(phase.shape)
     for row, col in np.argwhere(charge):

@@ -31,11 +31,11 @@ METHODS = {
     "vortex": Method("vortex", 64),
     "least-squares": Method("least_squares", 72),
     "iterated-least-squares": Method("iterated_least_squares", 72),
-    "weighted-least-squares": Method("weighted_least_squares", 110),
+    "weighted-least-squares": Method("weighted_least_squares", 128),
     "green": Method("green", 72),
     "branch-cut": Method("branch_cut", 72),
-    "region-growing": Method("region_growing", 80),
-    "equivalent-residues": Method("equivalent_residues", 80),
+    "region-growing": Method("region_growing", 96),
+    "equivalent-residues": Method("equivalent_residues", 96),
 }
 
 GIVEN = Method("given", 64)
