@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import dask
 import dask.array as da
 import xarray as xr
+from dask.base import compute
 
 from tiledunwrap import options as check
 from tiledunwrap.errors import InputError
@@ -126,7 +126,7 @@ def _run(
 ) -> xr.Dataset:
     igram, graph = scene["igram"], Graph()
     shape = igram.shape[-2], igram.shape[-1]
-    arrays = {str(role): layer.data for role, layer in scene.data_vars.items()}
+    arrays = {str(role): _lined_up(layer, igram) for role, layer in scene.data_vars.items()}
     lazy = any(isinstance(array, da.Array) for array in arrays.values())
     client = cluster.current_client()
     scratch = Scratch(graph.token, folder, _source(scene), client if lazy else None)
@@ -140,7 +140,7 @@ def _run(
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster
             with storing(unw):
-                unw, conncomp = dask.compute(unw, conncomp, scheduler=client and "threads")
+                unw, conncomp = compute(unw, conncomp, scheduler=client and "threads")
 
     result = scene.drop_vars(list(scene.data_vars))
     for name, data in ("unw", unw), ("conncomp", conncomp):
@@ -150,6 +150,14 @@ def _run(
     if lazy and scratch.durable:  # so that `write` finds it even after `compute`
         result.encoding["scratch"] = graph.token
     return result
+
+
+def _lined_up(layer: xr.DataArray, igram: xr.DataArray) -> Any:
+    """The layer's array, such that broadcasting by position pairs the dimensions by name."""
+    if layer.dims == igram.dims[-layer.ndim :]:
+        return layer.data
+    ordered = layer.variable.transpose(*igram.dims, missing_dims="ignore")
+    return ordered.data[tuple(slice(None) if dim in layer.dims else None for dim in igram.dims)]
 
 
 def _source(scene: xr.Dataset) -> str:

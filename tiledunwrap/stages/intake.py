@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xxhash
+from dask.base import optimize
 from dask.task_spec import Alias, Task, TaskRef
 from dask.typing import Key
 
@@ -58,7 +58,7 @@ def take_in(graph: Graph, store: TaskRef, arrays: Mapping[str, Any]) -> dict[str
     lazy = {role: array for role, array in arrays.items() if isinstance(array, da.Array)}
     for array in lazy.values():
         graph.tasks.update(_futures(array))
-    lazy = dict(zip(lazy, dask.optimize(*lazy.values()), strict=True))
+    lazy = dict(zip(lazy, optimize(*lazy.values()), strict=True))
     for array in lazy.values():
         graph.tasks.update(array.__dask_graph__())
     return {
@@ -99,8 +99,8 @@ def _block_edges(
                 kept.append(start)
         return (*kept, edges[-1])
 
-    across = joined(cols, min(BLOCK, BLOCK**2 // max(np.diff(rows))))
-    return joined(rows, BLOCK**2 // max(np.diff(across))), across
+    across = joined(cols, min(BLOCK, BLOCK**2 // int(max(np.diff(rows)))))
+    return joined(rows, BLOCK**2 // int(max(np.diff(across)))), across
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,8 @@ class _Chunk:
 def _layer(graph: Graph, store: TaskRef, role: str, array: Any) -> Layer:
     *leading, rows, cols = _chunk_edges(array)
     grid = Grid(*_block_edges(rows, cols))
-    stage, blocks = f"read-{role}", {}
+    stage = f"read-{role}"
+    blocks: dict[tuple[int, ...], list[TaskRef]] = {}
     for outer in np.ndindex(*(len(edges) - 1 for edges in leading)):
         members: list[list[_Chunk]] = [[] for _ in grid]
         chunks = Grid(rows, cols)
@@ -186,9 +187,10 @@ def _stage(
     names = np.empty(block.shape[:-2], object)
     with blame("writing to scratch", box):
         for scene in np.ndindex(names.shape):
-            names[scene] = f"{role}@{box.shape[1]}_{xxhash.xxh3_128_hexdigest(block[scene].data)}"
-            if not store.has(names[scene]):
-                store.put(names[scene], {"pixels": block[scene]}, pack=False)
+            name = f"{role}@{box.shape[1]}_{xxhash.xxh3_128_hexdigest(block[scene].data)}"
+            names[scene] = name
+            if not store.has(name):
+                store.put(name, {"pixels": block[scene]}, pack=False)
     return names
 
 

@@ -22,10 +22,12 @@ class Graph:
     def __init__(self) -> None:
         self.token = uuid.uuid4().hex
         self.tasks: dict[Key, Any] = {}
+        self.scene: tuple[int, ...] = ()
+        """The place in a stack of the scene whose tasks are being added. Their errors name it."""
 
     def add(self, stage: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
         key = f"{stage}-{self.token}", len(self.tasks)
-        self.tasks[key] = _task(key, function, *arguments)
+        self.tasks[key] = _task(key, *_within(self.scene), function, *arguments)
         return TaskRef(key)
 
     def array(
@@ -40,11 +42,12 @@ class Graph:
 
         `scenes` has one `(function, *arguments)` for each index of the `leading` dimensions.
         """
-        name, blocks = f"{stage}-{self.token}", {}
+        name = f"{stage}-{self.token}"
+        blocks: dict[Key, Any] = {}
         for scene, call in zip(np.ndindex(leading), scenes, strict=True):
             for tile, box in zip(np.ndindex(grid.counts), grid, strict=True):
                 key = (name, *scene, *tile)
-                blocks[key] = _task(key, _block, len(leading), box, *call)
+                blocks[key] = _task(key, *_within(scene), _block, len(leading), box, *call)
         layers = HighLevelGraph(
             {self.token: self.tasks, name: blocks}, {self.token: set(), name: {self.token}}
         )
@@ -52,8 +55,20 @@ class Graph:
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
-def _task(key: Key, function: Callable[..., Any], *arguments: Any) -> Task:
-    return Task(key, function, *map(_resolved, arguments))
+def _task(key: Key, *call: Any) -> Task:
+    return Task(key, *map(_resolved, call))
+
+
+def _within(scene: tuple[int, ...]) -> tuple[Any, ...]:
+    return (_in_stack, ", ".join(map(str, scene))) if scene else ()
+
+
+def _in_stack(scene: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except (InputError, TileError) as error:
+        error.args = (f"scene {scene} of the stack: {error}",)
+        raise
 
 
 def _resolved(argument: Any) -> Any:

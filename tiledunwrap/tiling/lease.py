@@ -87,12 +87,15 @@ def unseen(who: str, folder: Store) -> InputError:
     )
 
 
-def wait_for(folder: Store, purpose: str, seconds: float = float("inf")) -> None:
-    """Return once no live lease's purpose starts with `purpose`, or after `seconds`."""
+def wait_for(folder: Store, purpose: str, seconds: float = float("inf")) -> bool:
+    """Wait until no live lease's purpose starts with `purpose`. False if `seconds` pass first."""
     end, pause = time.monotonic() + seconds, 0.01
-    while _any_alive(folder, lambda each: each.startswith(purpose)) and time.monotonic() < end:
+    while _any_alive(folder, lambda each: each.startswith(purpose)):
+        if time.monotonic() >= end:
+            return False
         time.sleep(pause)
         pause = min(2 * pause, 0.5)
+    return True
 
 
 def revoke(folder: Store, purpose: str) -> None:

@@ -9,6 +9,7 @@ again, and redoes whatever it does not find. During one it must stay, which leas
 - A named folder goes with the last lease after a successful write, and else stays for a rerun.
 """
 
+import gc
 import logging
 import os
 import re
@@ -23,6 +24,7 @@ from typing import Any
 
 import dask
 import xxhash
+from dask.base import is_dask_collection
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.tiling import cluster, lease
@@ -210,8 +212,9 @@ def _clear_if_unbegun(folder: Store) -> None:
 def _behind(items: tuple[Any, ...]) -> list[_Run]:
     """The calls that these dask collections, or these tokens, come from."""
     names = [item for item in items if isinstance(item, str)]
-    for item in filter(dask.is_dask_collection, items):
-        names += getattr(item.__dask_graph__(), "layers", ())
+    for item in items:
+        if is_dask_collection(item):
+            names += getattr(item.__dask_graph__(), "layers", ())
     tokens = dict.fromkeys(str(name).rpartition("-")[2] for name in names)
     return [run for token in tokens if (run := _RUNS.get(token))]
 
@@ -246,7 +249,7 @@ def _storing(run: _Run, goal: str | None) -> Iterator[None]:
         raise
     try:
         run.read_reports()
-        lease.wait_for(folder, work, LETTING_GO)
+        _outwait(folder, work)
         for name in filter(_NAMED.fullmatch, folder.parent.names()):
             if goal and (other := folder.parent / name) != folder and other.marked(goal):
                 lease.clear(other)
@@ -255,6 +258,16 @@ def _storing(run: _Run, goal: str | None) -> Iterator[None]:
         lease.clear(folder)
     except OSError as error:  # the result is safe, so this is no failure
         logging.getLogger("tiledunwrap").warning("%s could not be cleared: %s", folder, error)
+
+
+def _outwait(folder: Store, work: str) -> None:
+    """Let finished tasks' leases end. A store's client may leave them in garbage cycles."""
+    client = cluster.current_client()
+    if not lease.wait_for(folder, work, LETTING_GO / 6 if client else 0):
+        gc.collect()
+        if client:
+            client.run(gc.collect, on_error="ignore")
+        lease.wait_for(folder, work, LETTING_GO)
 
 
 def release(*items: Any) -> None:
