@@ -11,13 +11,14 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.multipole import Boxes
+from tiledunwrap.kernels.multipole import CHARGE
 from tiledunwrap.kernels.phase import angle_steps, curl, wrap
+from tiledunwrap.kernels.vortices import list_charges
 from tiledunwrap.stages.fitting import Wrapped, fit
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.stages.solvers import from_surface
 from tiledunwrap.stages.strips import Surface, level_surface, read_guide, save_surface, store_guide
-from tiledunwrap.stages.vortex import accumulate, field_on, reduce_tiles
+from tiledunwrap.stages.vortex import Reduction, accumulate, field_on, reduce_tiles
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
 from tiledunwrap.tiling.store import Record
@@ -28,8 +29,9 @@ MOST_REFITS = 3
 
 def recipe(pipeline: Pipeline) -> list[TaskRef]:
     guide = store_guide(pipeline)
-    far = pipeline.once("reduce", reduce_tiles, pipeline.each("residues", _residues, guide))
-    fields = pipeline.each("hidden", _hidden_phase, far)
+    residues = pipeline.each("residues", _residues, guide)
+    reduction = pipeline.once("reduce", reduce_tiles, residues, np.empty(0, CHARGE))
+    fields = pipeline.each("hidden", _hidden_phase, reduction)
     hidden = pipeline.once("level", level_surface, "hidden", pipeline.grid, fields)
 
     surface = fit(pipeline, "fit", read_guide, guide)
@@ -42,12 +44,12 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
 def _residues(job: Job, box: Box, _: None) -> Record:
     loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & box.grown(1, job.grid.shape)
     charge = curl(angle_steps(job.raster("angle", np.int16).read(loops)))
-    return accumulate(job, box, charge)
+    return accumulate(job, box, list_charges(charge, box.top, box.left))
 
 
-def _hidden_phase(job: Job, box: Box, far: Boxes) -> Record:
+def _hidden_phase(job: Job, box: Box, reduction: Reduction) -> Record:
     """Levelled against a phase of 0, so that its principal value jumps as little as it can."""
-    return save_surface(job, "hidden", box, field_on(job, box, far)[0], np.zeros((1, 1)))
+    return save_surface(job, "hidden", box, field_on(job, box, reduction)[0], np.zeros((1, 1)))
 
 
 def _visible_phase(job: Job, hidden: Surface) -> Wrapped:
