@@ -17,7 +17,7 @@ from tiledunwrap.stages.intake import reading_bytes
 from tiledunwrap.tiling.budget import TILES, Needs, plan
 
 MOST_TILES = 200_000
-"""In one call, over all scenes. Each is about six tasks, and a dask scheduler slows past a million."""
+"""In one call, over all scenes. Each is about six tasks, and dask slows past a million."""
 
 LARGEST_TILE = 1 << 28
 """Pixels. The kernels count a tile's edges in 32 bits."""
@@ -146,8 +146,8 @@ def choose_tile(
         )
     if (count := math.prod(leading) * _count(needs.shape, chosen)) > MOST_TILES:
         raise InputError(
-            f"{count} tiles of {chosen[0]} x {chosen[1]} are past the limit of {MOST_TILES} in one call; "
-            "use a larger tile, or fewer scenes at a time"
+            f"{count} tiles of {chosen[0]} x {chosen[1]} are past the limit of {MOST_TILES} "
+            "in one call; use a larger tile, or fewer scenes at a time"
         )
     return chosen, most
 

@@ -28,11 +28,11 @@ def running(
 
     `memory` is in bytes. `scheduler` is an address or the path of a scheduler file.
     """
-    import dask
+    import dask.threaded
 
     options = {} if memory is None else {"memory": memory}
     if scheduler is None:
-        with dask.config.set(scheduler="threads", num_workers=workers):
+        with dask.config.set(scheduler=dask.threaded.get, num_workers=workers):
             yield options
         return
     if workers is not None:

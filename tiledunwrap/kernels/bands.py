@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from tiledunwrap.kernels.blur import enlarge, gaussian
-from tiledunwrap.kernels.cuts import minimum_cuts
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array, f32, kernel
 from tiledunwrap.kernels.multipole import moments
 from tiledunwrap.kernels.phase import CYCLE, angle_steps, angles, curl, integrate, phasor, radians
+from tiledunwrap.kernels.voids import cut_voids, label_voids, void_of
 from tiledunwrap.kernels.vortices import (
     LEAF,
     inside,
@@ -27,7 +27,7 @@ CELL = 16
 """The wide bands are solved for the whole scene at once, on cells of this many pixels squared."""
 
 WIDE = (8, 16, 32, 32, 16)
-"""Their Gaussian widths in pixels. Narrow ones come first, as a wide blur erases a steep residual."""
+"""Their Gaussian widths in pixels. Narrow ones come first: a wide blur erases a steep residual."""
 
 SHORE = 2
 """Cells around sea and holes that belong to their void: the blur puts their residues there."""
@@ -42,7 +42,7 @@ _TRUNCATE = 3.0
 
 
 def pooled(residual: Array, quality: Array, cell: int) -> Array:
-    """The residual's phasors, weighted by a guide's `quality`, summed over cells: (2, rows, cols)."""
+    """The residual's phasors, times a guide's `quality`, summed over cells: (2, rows, cols)."""
     sums = np.empty((2, *(-(-size // cell) for size in residual.shape)), np.float32)
     _pool(
         np.ascontiguousarray(residual),
@@ -78,11 +78,12 @@ def _pool(residual: Array, quality: Array, cell: int, columns: Array, sums: Arra
 def wide_bands(sums: Array) -> Array:
     """The sum of the wide bands, float32 radians, from the whole scene's `pooled` residual."""
     residual, total = sums[0] + 1j * sums[1], np.zeros(sums.shape[1:], np.float32)
-    voids, _ = ndimage.label(ndimage.maximum_filter(residual == 0, 2 * SHORE + 1), np.ones((3, 3)))
-    costs = _void_costs(voids, np.abs(residual)) if voids.any() else None
+    voids = label_voids(ndimage.maximum_filter(residual == 0, 2 * SHORE + 1))
+    # Cuts in a void keep off its shore.
+    price = (1 + np.abs(residual) * (2000 / max(np.abs(residual).max(), 1))).astype(np.uint16)
     for width in WIDE:
         band = gaussian(residual * _phasors(-total), width / CELL, _TRUNCATE)
-        surface = _unwrap_band(angles(np.angle(band)), voids, costs)
+        surface = _unwrap_band(angles(np.angle(band)), voids, price)
         total += surface + np.angle(np.sum(band * _phasors(-surface), dtype=complex)).astype(
             np.float32
         )
@@ -95,7 +96,7 @@ def _phasors(phase: Array) -> Array:
     return phasors
 
 
-def _unwrap_band(angle: Array, voids: Array, costs: Array | None) -> Array:
+def _unwrap_band(angle: Array, voids: Array, price: Array) -> Array:
     """The vortex method on one small array of int16 angles: the surface, in float32 radians."""
     steps, shape = angle_steps(angle), (angle.shape[0], angle.shape[1])
     images = list(with_images(_outside(list_charges(curl(steps)), voids), shape))
@@ -103,20 +104,12 @@ def _unwrap_band(angle: Array, voids: Array, costs: Array | None) -> Array:
     far = reduce_moments((moments(each, size) for each in images), shape, size)
     near = inside(np.concatenate(images), reach(rows, size), reach(cols, size))
     field, turns = vortex_field(near, far, size, rows, cols)
-    if costs is not None:
-        turns = turns + minimum_cuts(curl(turns + steps), costs)
-    return compensated(angle, field, steps, turns)
+    return compensated(angle, field, steps, cut_voids(steps, turns, voids > 0, price))
 
 
 def _outside(charges: Array, voids: Array) -> Array:
-    """The charges that get a counter-vortex.
-
-    Every fringe that runs into sea or a hole ends there in a residue, and counter-vortices for
-    those would bend the surface all around. So such a *void* keeps only its net charge, and none if
-    it reaches the scene's edge. The rest cancel along cuts that stay inside it.
-    """
-    row, col = charges["row"], charges["col"]
-    void = np.max([voids[row + down, col + across] for down, across in np.ndindex(2, 2)], axis=0)
+    """The charges outside voids, and the net charge of each void that is short of the edge."""
+    void = void_of(charges, voids)
     numbers, firsts, which = np.unique(void, return_index=True, return_inverse=True)
     net = charges[firsts]
     net["charge"] = np.bincount(which, charges["charge"])
@@ -124,17 +117,8 @@ def _outside(charges: Array, voids: Array) -> Array:
     return np.concatenate([charges[void == 0], net[~np.isin(numbers, open_)]])
 
 
-def _void_costs(voids: Array, weight: Array) -> Array:
-    """Cuts are all but barred outside voids, and inside them keep off the shore."""
-    price = np.where(voids > 0, 1 + weight * (2000 / max(weight.max(), 1)), 60000).astype(np.uint16)
-    costs = np.ones((2, *voids.shape, 2), np.uint16)
-    costs[0, :, :-1] = np.minimum(price[:, :-1], price[:, 1:])[..., None]
-    costs[1, :-1] = np.minimum(price[:-1], price[1:])[..., None]
-    return costs
-
-
 def compensated(angle: Array, field: Array, steps: Array, turns: Array) -> Array:
-    """The phase less the vortex field, in float32 radians. With no residue left, any path will do."""
+    """The phase less the vortex field, in float32 radians. No residue is left: any path will do."""
     cycles = np.empty(angle.shape, np.int32)
     integrate(steps, np.ascontiguousarray(turns), cycles)
     surface = np.multiply(cycles, np.float32(CYCLE), dtype=np.float32)

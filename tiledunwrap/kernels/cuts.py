@@ -10,7 +10,7 @@ import numpy as np
 from tiledunwrap.kernels.jit import Array, inline, kernel
 
 SEARCH_LIMITS = (24, 400, 6000, 1 << 31)
-"""Nodes that one search may settle, sweep by sweep. Pairing close residues first keeps them small."""
+"""Nodes that one search may settle, sweep by sweep. Close pairs first keeps them small."""
 
 
 LATTICE = 16

@@ -1,4 +1,4 @@
-"""What the guide says about each edge between two pixels: its likeliest step and the price of others.
+"""Each edge between two pixels: its likeliest step, and the price of any other.
 
 Edge arrays have the shape (2, rows, cols): index 0 is the edge from a pixel to its right neighbour,
 index 1 the edge to the one below.
@@ -16,7 +16,7 @@ PRICE = 30000.0
 """The cost of one cycle across a perfect edge, where a dead zone's edges cost 1."""
 
 LEAST_QUALITY = 0.005
-"""Lets a smooth guide count for a little across rivers and gaps, which sets the far side's level."""
+"""Lets a smooth guide count for a little across rivers and gaps, which sets the far level."""
 
 SLOPE_TRUST = 1.5
 """The expected slope is the local mean one, shrunk once its consistency is under 1 / this."""

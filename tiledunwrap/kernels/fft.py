@@ -85,8 +85,7 @@ def transform(block: Array, spare: Array) -> None:
             _last_step(block, at, 12, even[3], _turn(odd[3], 12))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _transpose_quarter(_: Any, source: Any, start: Any, target: Any, to: Any) -> Any:
+def _shuffles(_: Any, source: Any, start: Any, target: Any, to: Any) -> Any:
     """Transpose 16 x 16 floats in registers, by four perfect shuffles.
 
     Left to itself the compiler gathers them one by one, which takes longer than all the transforms.
@@ -115,6 +114,9 @@ def _transpose_quarter(_: Any, source: Any, start: Any, target: Any, to: Any) ->
             builder.store(value, row(2, index), align=4)
 
     return types.void(source, types.int64, target, types.int64), generate
+
+
+_transpose_quarter: Any = intrinsic(_shuffles)
 
 
 @part

@@ -63,14 +63,14 @@ def make_guide(
     """Build the guide of a window that starts at a multiple of `ALIGN`.
 
     `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `looks` None it says no more
-    than that, and quality comes from the phase: from the power that passes the filter. Without `fill`,
-    dead zones keep the filter's output and their own quality.
+    than that, and quality comes from the phase: from the power that passes the filter.
+    Without `fill`, dead zones keep the filter's output and their own quality.
     """
     weight = (corr > 0) * np.uint8(255) if looks is None else corr
     angle, magnitude = adaptive_filter(phase, weight)
     evidence, bias = (magnitude, NOISE_PASSED**2) if looks is None else (corr, 1 / looks)
     signal = np.empty(phase.shape, np.int16)
-    _debias(evidence.ravel(), corr.ravel(), np.float32(bias), signal.ravel())
+    _debias(evidence.ravel(), corr.ravel(), f32(bias), signal.ravel())
     if not filtered:
         angle = np.where(corr > 0, angles(phase), angle)
     guide = Guide(phase, angle, local_mean(signal, corr, 1), local_mean(signal, corr, 2))

@@ -19,14 +19,15 @@ u64: Any = np.uint64
 """In a kernel, an unsigned index needs no test for wrapping around, so its loop can vectorise."""
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning: they mark missing data.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):
     """Says once why the first run is slow. A kernel that comes from the cache raises no event."""
 
     told = False
@@ -59,11 +60,9 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Compile a helper that only kernels call, and merge it into their loops."""
-    return cast(
-        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    return cast(_Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
 def part(function: _Function) -> _Function:
     """Compile a whole loop that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_INTERNAL)(function))

@@ -167,7 +167,7 @@ def _within_level(
     target_left: int,
     matrices: Array,
 ) -> None:
-    """Each source acts on the children of its parent's neighbours that are not its own neighbours."""
+    """A source acts on the children of its parent's neighbours, but not on its own neighbours."""
     target_bottom, target_right = target_top + targets.shape[0], target_left + targets.shape[1]
     for y in range(top, top + sources.shape[0]):
         for x in range(left, left + sources.shape[1]):

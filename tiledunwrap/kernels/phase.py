@@ -68,7 +68,8 @@ def phase_of(pairs: Array, phase: Array) -> None:
 
 def angles(phase: Array) -> Array:
     """Radians as int16 angles; 0 for NaN."""
-    return np.rint(np.nan_to_num(wrap(phase)) / STEP).astype(np.int32).astype(np.int16)
+    steps: Array = np.rint(np.nan_to_num(wrap(phase)) / STEP)
+    return steps.astype(np.int32).astype(np.int16)
 
 
 def wrapped_steps(phase: Array) -> Array:

@@ -32,7 +32,7 @@ def snap(
     cycles: Array,
     flags: Array,
 ) -> None:
-    """Give each pixel from (`top`, `left`) on the cycle nearest to the unwrapped guide, and flag it."""
+    """From (`top`, `left`) on, give each pixel the cycle nearest to the guide's, and flag it."""
     for row in range(cycles.shape[0]):
         at = top + row
         raw, guide, whole = phase[at, left:], angle[at, left:], guide_cycles[at, left:]
@@ -73,7 +73,7 @@ def add_cycles(phase: Array, cycles: Array, regions: Array, offsets: Array, datu
 
 
 RUN = np.dtype([("start", "i4"), ("length", "i4"), ("piece", "i4"), ("ragged", "i4")])
-"""Trusted pixels side by side: flat start, length, piece, and how many ends meet a doubtful pixel."""
+"""Trusted pixels side by side: flat start, length, piece, and ends that meet a doubtful pixel."""
 
 
 def find_pieces(flags: Array) -> tuple[Array, int]:

@@ -1,4 +1,4 @@
-"""`flow`: minimum-cost cuts (Costantini 1998) in each tile, and one more flow that stitches them."""
+"""`flow`: minimum-cost cuts (Costantini 1998) in each tile, and one more flow to stitch them."""
 
 import numpy as np
 from dask.task_spec import TaskRef

@@ -19,12 +19,14 @@ from tiledunwrap.kernels.blur import enlarge
 from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.guide import ALIGN, Guide
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.multipole import Boxes
 from tiledunwrap.kernels.phase import angle_steps, curl
+from tiledunwrap.kernels.voids import cut_voids
+from tiledunwrap.kernels.vortices import list_charges
 from tiledunwrap.stages.guide import Tile, guided_tile
 from tiledunwrap.stages.settle import nearest_cycles, settle
 from tiledunwrap.stages.survey import read_window
-from tiledunwrap.stages.vortex import accumulate, field_on, reduce_tiles
+from tiledunwrap.stages.voids import spared_charges, survey_voids
+from tiledunwrap.stages.vortex import Reduction, accumulate, field_on, reduce_tiles
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
 from tiledunwrap.tiling.store import Record
@@ -37,20 +39,25 @@ _KEPT = "angle", "quality", "wide_quality"
 
 def recipe(pipeline: Pipeline) -> list[TaskRef]:
     summaries = pipeline.each("residues", _find_residues)
-    far = pipeline.once("reduce", reduce_tiles, summaries)
-    residuals = pipeline.each("residual", _pool_residual, far)
+    reduction = pipeline.once("reduce", _reduce, summaries)
+    residuals = pipeline.each("residual", _pool_residual, reduction)
     bands = pipeline.once("bands", _unwrap_wide_bands, residuals)
-    return pipeline.each("solve", _integrate, far, bands)
+    return pipeline.each("solve", _integrate, reduction, bands)
 
 
 def _find_residues(job: Job, box: Box) -> Record:
     tile = guided_tile(job, box, GUIDE_HALO, fill=False)
     for name in _KEPT:
         job.save_raster(name, box, getattr(tile.guide, name)[tile.core])
-    loops = (Box(box.top, box.bottom + 1, box.left, box.right + 1) & tile.window).within(
-        tile.window
-    )
-    return accumulate(job, box, curl(angle_steps(tile.guide.angle[loops])))
+    charges = list_charges(curl(angle_steps(tile.guide.angle)))
+    charges, voids = survey_voids(box, tile.window, charges, np.isnan(tile.guide.phase))
+    return accumulate(job, box, charges) | voids
+
+
+def _reduce(job: Job, tiles: list[Record]) -> Reduction:
+    spared = spared_charges(job.grid, tiles)
+    spared["charge"] *= -1  # the tiles have counted them already
+    return reduce_tiles(job, tiles, spared)
 
 
 def _cells(box: Box) -> Box:
@@ -58,7 +65,7 @@ def _cells(box: Box) -> Box:
     return Box(*(-(-edge // CELL) for edge in (box.top, box.bottom, box.left, box.right)))
 
 
-def _pool_residual(job: Job, box: Box, far: Boxes) -> Record:
+def _pool_residual(job: Job, box: Box, reduction: Reduction) -> Record:
     """The phase less the compensated surface is the field itself (eq. 7)."""
     cells, (rows, cols) = _cells(box), job.grid.shape
     if 0 in cells.shape:
@@ -70,7 +77,7 @@ def _pool_residual(job: Job, box: Box, far: Boxes) -> Record:
         min(CELL * cells.right, cols),
     )
     quality = job.raster("wide_quality", np.int16).read(window)
-    return {"sums": pooled(field_on(job, window, far)[0], quality, CELL)}
+    return {"sums": pooled(field_on(job, window, reduction)[0], quality, CELL)}
 
 
 def _unwrap_wide_bands(job: Job, tiles: list[Record]) -> Array:
@@ -81,18 +88,24 @@ def _unwrap_wide_bands(job: Job, tiles: list[Record]) -> Array:
     return wide_bands(sums)
 
 
-def _integrate(job: Job, box: Box, far: Boxes, bands: Array) -> Record:
+def _integrate(job: Job, box: Box, reduction: Reduction, bands: Array) -> Record:
     window = box.grown(NARROW_HALO, job.grid.shape, ALIGN)
     phase, _ = read_window(job.inputs, window)
     guide = Guide(phase, *(job.raster(name, np.int16).read(window) for name in _KEPT))
 
-    residual, turns = field_on(job, window, far)
+    residual, turns = field_on(job, window, reduction)
     residual = residual - enlarge(bands, CELL, *window.ranges)
     remove_narrow_bands(residual, guide.wide_quality)
-    surface = compensated(guide.angle, residual, angle_steps(guide.angle), turns)
-    del residual, turns
+    steps, empty = angle_steps(guide.angle), np.isnan(phase)
+    surface = compensated(guide.angle, residual, steps, cut_voids(steps, turns, empty))
+    del residual, steps, turns
 
     tile = Tile(box, window, guide)
     return settle(
-        job, tile, weigh_edges(guide), nearest_cycles(tile, surface), "rigid", surface=surface
+        job,
+        tile,
+        weigh_edges(guide),
+        nearest_cycles(tile, surface),
+        "movable" if empty.any() else "rigid",
+        surface=surface,
     )

@@ -33,7 +33,7 @@ a *fixed* one is in place already."""
 
 
 def nearest_cycles(tile: Tile, surface: Array) -> Array:
-    """The int32 cycles that bring the guide nearest to `surface`, in radians on the tile's window."""
+    """The int32 cycles that bring the guide nearest to `surface`, radians on the tile's window."""
     cycles: Array = np.rint((surface - radians(tile.guide.angle)) * np.float32(1 / CYCLE))
     return cycles.astype(np.int32)
 

@@ -1,4 +1,4 @@
-"""The two ways for a method to join the skeleton: as a tile solver, or with a whole-scene surface."""
+"""Two ways for a method to join the skeleton: as a tile solver, or with a whole-scene surface."""
 
 from collections.abc import Callable
 

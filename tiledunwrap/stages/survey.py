@@ -21,7 +21,7 @@ SAMPLE = 2_000_000
 """About this many pixels are looked at, in whole rows spread evenly over the scene."""
 
 LOOKS = 2, 40
-"""A stated `nlooks` under the first cannot be behind a coherence. Estimates stay between the two."""
+"""A stated `nlooks` under the first cannot be behind a coherence. Estimates lie between both."""
 
 WILD_SHARE = 0.05
 """A coherence with more impossible values than this is something else. Fewer are no data."""
@@ -76,7 +76,7 @@ def open_job(
     state = store / f"state-{xxhash.xxh3_128_hexdigest(repr(identity).encode())}"
     begun = {name.partition(".done@")[2] for name in state.names()}
     resumed = sum(f"{box.top}_{box.left}" in begun for box in grid)
-    return Job(state, grid, options, inputs, _looks(codes, options.nlooks), resumed)
+    return Job(state, grid, options, inputs, effective_looks(codes, options.nlooks), resumed)
 
 
 def check_coherence(phase: Array, codes: Array) -> None:
@@ -90,7 +90,8 @@ def check_coherence(phase: Array, codes: Array) -> None:
             else "is it a phase, a percentage or an amplitude?"
         )
         raise InputError(
-            f"coherence must be from 0 to 1, or uint8, but {wild / given.size:.0%} of it is far outside: {hint}"
+            "coherence must be from 0 to 1, or uint8, "
+            f"but {wild / given.size:.0%} of it is far outside: {hint}"
         )
 
 
@@ -101,11 +102,12 @@ def check_phase(phase: Array) -> None:
         if max(-low, high) > 999:
             hint = "is it already unwrapped, or is that an untagged no-data value?"
         raise InputError(
-            f"phase must be wrapped and in radians, but it runs from {low:.6g} to {high:.6g}: {hint}"
+            "phase must be wrapped and in radians, "
+            f"but it runs from {low:.6g} to {high:.6g}: {hint}"
         )
 
 
-def _looks(codes: Array, stated: float | None) -> float | None:
+def effective_looks(codes: Array, stated: float | None) -> float | None:
     """The looks behind a coherence, or None if it is one value everywhere.
 
     The inverse hyperbolic tangent of a sample coherence has a variance of 1 / (2 looks - 2), which

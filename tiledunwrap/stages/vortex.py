@@ -1,4 +1,7 @@
-"""The vortex field across tiles: each accumulates its own residues, and one step reduces them all."""
+"""The vortex field across tiles: each sums up its own residues, and one step reduces them all."""
+
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -7,7 +10,6 @@ from tiledunwrap.kernels.multipole import Boxes, moments
 from tiledunwrap.kernels.vortices import (
     LEAF,
     inside,
-    list_charges,
     reach,
     reduce_moments,
     vortex_field,
@@ -18,7 +20,15 @@ from tiledunwrap.tiling.job import Job
 from tiledunwrap.tiling.store import Record
 
 LARGEST_BOX = 256
-"""A tile needs its neighbours' residues up to two boxes away; the reduction, 2.3 kB for each box."""
+"""A tile needs its neighbours' residues up to two boxes away; the reduction, 2.3 kB a box."""
+
+
+@dataclass(frozen=True)
+class Reduction:
+    far: Boxes
+    """One short series for each box of the scene."""
+    extra: Array
+    """Charges that it holds besides those which the tiles stored."""
 
 
 def box_size(grid: Grid) -> int:
@@ -30,32 +40,33 @@ def box_size(grid: Grid) -> int:
     return size
 
 
-def accumulate(job: Job, box: Box, charge: Array) -> Record:
+def accumulate(job: Job, box: Box, charges: Array) -> Record:
     """Store the residues of a tile's loops, and summarise them and their images as moments."""
-    charges = list_charges(charge, box.top, box.left)
     job.save("residues", box, charges=charges)
     parts = [moments(each, box_size(job.grid)) for each in with_images(charges, job.grid.shape)]
     summary = {f"moments{i}": part.terms for i, part in enumerate(parts)}
     return summary | {"origins": np.array([(part.top, part.left) for part in parts])}
 
 
-def reduce_tiles(job: Job, tiles: list[Record]) -> Boxes:
-    """One short series for each box of the scene, from all the tiles' summaries."""
+def reduce_tiles(job: Job, tiles: list[Record], extra: Array) -> Reduction:
+    """Reduce all the tiles' summaries, and `extra` charges."""
     parts = (
         Boxes(top, left, tile[f"moments{i}"])
         for tile in tiles
         for i, (top, left) in enumerate(tile["origins"].tolist())
     )
-    return reduce_moments(parts, job.grid.shape, box_size(job.grid))
+    size, shape = box_size(job.grid), job.grid.shape
+    added = (moments(each, size) for each in with_images(extra, shape))
+    return Reduction(reduce_moments(chain(parts, added), shape, size), extra)
 
 
-def field_on(job: Job, window: Box, far: Boxes) -> tuple[Array, Array]:
+def field_on(job: Job, window: Box, reduction: Reduction) -> tuple[Array, Array]:
     """The whole scene's `vortex_field` on one window."""
     size, shape = box_size(job.grid), job.grid.shape
     down, across = (reach(pixels, size) for pixels in window.ranges)
     # One box wider, to hold the originals of the images within reach.
     around = Box(down.start, down.stop, across.start, across.stop).grown(size + 2, shape)
     stored = (job.load("residues", box)["charges"] for box in job.grid.touching(around))
-    charges = np.concatenate([inside(each, *around.ranges) for each in stored])
+    charges = np.concatenate([inside(each, *around.ranges) for each in (*stored, reduction.extra)])
     near = [inside(each, down, across) for each in with_images(charges, shape)]
-    return vortex_field(np.concatenate(near), far, size, *window.ranges)
+    return vortex_field(np.concatenate(near), reduction.far, size, *window.ranges)

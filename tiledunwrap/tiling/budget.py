@@ -36,7 +36,7 @@ class Needs:
 def plan(
     needs: Needs, memory: int, workers: int, tiles: list[tuple[int, int]], *, fewer: bool
 ) -> tuple[tuple[int, int], int]:
-    """The first of `tiles` that fits `memory` with `workers` at once or, if allowed, with `fewer`."""
+    """The first of `tiles` to fit `memory` with `workers` at once or, if allowed, with `fewer`."""
     counts = range(workers, 0 if fewer else workers - 1, -1)
     for count in counts:
         for tile in tiles:
@@ -48,7 +48,8 @@ def plan(
     if needs.read * counts[-1] > (least - BASE) / 2:
         why = f" (one block of the input takes {_size(needs.read)} to read)"
     raise InputError(
-        f"{memory / 1e6:.0f} MB of memory is too little{how}: the least that would do is {_size(least)}{why}"
+        f"{memory / 1e6:.0f} MB of memory is too little{how}: "
+        f"the least that would do is {_size(least)}{why}"
     )
 
 

@@ -40,7 +40,7 @@ class Box:
         return Box(top, bottom, max(self.left, other.left), min(self.right, other.right))
 
     def grown(self, halo: int, shape: tuple[int, int], align: int = 1) -> "Box":
-        """With at least `halo` more pixels all round, starting at multiples of `align`, in `shape`."""
+        """At least `halo` pixels larger all round, within `shape`, from multiples of `align`."""
         top, left = ((start - halo) // align * align for start in (self.top, self.left))
         return Box(top, self.bottom + halo, left, self.right + halo) & Box(0, shape[0], 0, shape[1])
 
