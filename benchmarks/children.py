@@ -56,7 +56,7 @@ def solve(name, scene, output):
 
 
 def copy(scene, output):
-    """The floor: read both inputs and write two outputs of the result's types, with zarr's defaults."""
+    """The floor: read both inputs, and write two arrays like the result's, as zarr does unasked."""
     source, target = zarr.open_group(scene, mode="r"), zarr.open_group(output, mode="w")
     igram, corr = da.from_zarr(source["igram"]), da.from_zarr(source["corr"])
     arrays = [

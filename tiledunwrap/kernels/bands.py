@@ -32,7 +32,7 @@ WIDE = (8, 16, 32, 32, 16)
 SHORE = 2
 """Cells around sea and holes that belong to their void: the blur puts their residues there."""
 
-NARROW = ((8, 4), (4, 2))
+NARROW = ((8, 8), (4, 4))
 """Width and cell of the bands that each tile adds. They stay under half a cycle: no unwrapping."""
 
 NARROW_HALO = 48

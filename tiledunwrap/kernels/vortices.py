@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from tiledunwrap.kernels.jit import Array, f32, kernel, u64
+from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
 from tiledunwrap.kernels.multipole import CHARGE, TERMS, Boxes, boxes_over, moments, series
 from tiledunwrap.kernels.phase import CYCLE
 
@@ -100,7 +100,7 @@ def vortex_field(
         begin,
         _VORTEX,
         _PLACES,
-        np.empty(_SIDE**2, np.float32),
+        np.empty((2, _SIDE**2), np.float32),
         field,
         turns,
     )
@@ -115,29 +115,23 @@ def _evaluate(
     begin: Array,
     vortex: Array,
     places: Array,
-    patch: Array,
+    sums: Array,
     field: Array,
     turns: Array,
 ) -> None:
     """Leaves go from the last to the first, so that those to the right and below are ready."""
-    down, across = terms.shape[:2]
+    down, across, patch = terms.shape[0], terms.shape[1], sums[1]
+    side = vortex.shape[0] // 4 + 1  # _SIDE, but a loop of constant length would not vectorise
     for y in range(down - 1, -1, -1):
         for x in range(across - 1, -1, -1):
-            top, left, series = LEAF * y, LEAF * x, terms[y, x]
-            for i in range(patch.size):
-                real = imag = f32(0)
-                for k in range(TERMS - 1, -1, -1):
-                    real, imag = (
-                        real * places[1, i] - imag * places[0, i] + series[k].real,
-                        real * places[0, i] + imag * places[1, i] + series[k].imag,
-                    )
-                patch[i] = imag
+            top, left = LEAF * y, LEAF * x
+            _sum_series(terms[y, x], places[1], places[0], sums[0], patch)
             for neighbours in range(y * (across + 2) + x, (y + 3) * (across + 2), across + 2):
                 for i in range(begin[neighbours], begin[neighbours + 3]):
                     row, col, charge = near[i, 0] - top, near[i, 1] - left, near[i, 2]
                     for line in range(_SIDE):
                         source, start = u64(2 * LEAF + line - row), u64(2 * LEAF - col)
-                        for j in range(_SIDE):
+                        for j in range(side):
                             patch[u64(_SIDE * line + j)] += (
                                 f32(charge) * vortex[source, start + u64(j)]
                             )
@@ -153,3 +147,16 @@ def _evaluate(
                 if y + 1 < down:
                     jump = field[top + LEAF, left + line] - patch[_SIDE * LEAF + line]
                     turns[1, top + LEAF - 1, left + line] += np.int16(np.rint(jump / CYCLE))
+
+
+@part
+def _sum_series(series: Array, x: Array, y: Array, real: Array, imag: Array) -> None:
+    """Horner's rule, two terms at a time."""
+    for i in range(x.size):
+        real[i] = imag[i] = 0
+    for k in range(TERMS - 1, 0, -2):
+        high, low = series[k], series[k - 1]
+        for i in range(x.size):
+            a = real[i] * x[i] - imag[i] * y[i] + high.real
+            b = real[i] * y[i] + imag[i] * x[i] + high.imag
+            real[i], imag[i] = a * x[i] - b * y[i] + low.real, a * y[i] + b * x[i] + low.imag

@@ -4,6 +4,8 @@ A void can do without if its residues are its own affair: none lies just outside
 half of a pair would, and they add up to nothing or can leave by the edge of the scene.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array
@@ -17,7 +19,12 @@ from tiledunwrap.tiling.store import Record
 RIM = 4
 """A residue within this many pixels of a void may have its partner inside."""
 
-_SIDES = {"near0": np.s_[:, 0], "near1": np.s_[0], "far0": np.s_[:, -1], "far1": np.s_[-1]}
+_SIDES: dict[str, Any] = {
+    "near0": np.s_[:, 0],
+    "near1": np.s_[0],
+    "far0": np.s_[:, -1],
+    "far1": np.s_[-1],
+}
 
 
 def survey_voids(box: Box, window: Box, charges: Array, empty: Array) -> tuple[Array, Record]:
@@ -64,9 +71,9 @@ def spared_charges(grid: Grid, tiles: list[Record]) -> Array:
     """Join the voids across seams, and list the charges in those that need no counter-vortices."""
     first = np.cumsum([0, *(tile["noisy"].size for tile in tiles)])
     pairs = [np.empty((2, 0), np.int64)]
-    for tile, other, axis in grid.seams():
-        ends = np.stack([tiles[tile][f"far{axis}"], tiles[other][f"near{axis}"]])
-        pairs.append(ends[:, ends[0] >= 0] + first[[tile, other], None])
+    for one, other, axis in grid.seams():
+        ends = np.stack([tiles[one][f"far{axis}"], tiles[other][f"near{axis}"]])
+        pairs.append(ends[:, ends[0] >= 0] + first[[one, other], None])
     joined = connected(first[-1], *np.concatenate(pairs, axis=1))
 
     charges = np.concatenate([tile["undecided"] for tile in tiles], dtype=CHARGE)
