@@ -31,7 +31,7 @@ _UNTRUSTED, _SMALL_COMPONENTS = "#303030", "#b0b0b0"
 _COMPONENTS = [to_hex(colormaps["tab10"](i)) for i in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
 
 
-class _Picture(Figure):
+class Picture(Figure):
     """A figure that a notebook shows although pyplot, and so any display, knows nothing of it."""
 
     def _repr_png_(self) -> bytes:
@@ -75,7 +75,7 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     if figure is None:
         width, height = _PANEL_INCHES * min(1, 1.3 / tall), _PANEL_INCHES * min(tall, 1.3)
         size = (across * (width + 1.7), down * (height + 0.9) + (0.3 if title else 0))
-        figure = _Picture(figsize=size, dpi=110)
+        figure = Picture(figsize=size, dpi=110)
     alike = len({panel.source.shape[-2:] for panel in panels}) == 1
     figure.set_layout_engine("compressed" if alike else "constrained")
     for index, (panel, (values, valid)) in enumerate(zip(panels, sampled, strict=True)):

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from click.testing import CliRunner
 
 from tiledunwrap import InputError, TileError, __version__, cli
 from tiledunwrap.cli import unwrap
+from tiledunwrap.methods import METHODS
 
 
 def run_with(monkeypatch, body):
@@ -32,6 +34,12 @@ def test_help_imports_nothing_heavy():
     assert run.stderr == ""
     assert run.stdout.count("Usage: tiledunwrap") == 1 + len(cli.SUBCOMMANDS)
     assert run.stdout.endswith("set()\n")
+
+
+def test_help_names_every_method():
+    shown = CliRunner().invoke(cli.main, ["unwrap", "--help"]).stdout
+    listed = re.search(r"--method NAME([^.]*)", shown)[1]
+    assert listed.replace(",", " ").split() == list(METHODS)
 
 
 def test_version():

@@ -1,11 +1,11 @@
 """`tiledunwrap evaluate`: the accuracy of an unwrapped phase against reference heights."""
 
 import json
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from tiledunwrap.cli.flags import COUNT, find_orbit, fit_options, reading_options
 from tiledunwrap.cli.running import running
 
 if TYPE_CHECKING:
@@ -13,35 +13,6 @@ if TYPE_CHECKING:
 
 # Each thread holds a chunk while it picks out its points; more would only cost memory.
 _THREADS = 4
-
-
-def fit_options(function: Callable[..., None]) -> Callable[..., None]:
-    """The options that `evaluate` and `sweep` share."""
-    options = [
-        click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
-        click.option(
-            "--quadratic/--linear",
-            default=True,
-            show_default=True,
-            help="The trend in row and column that is fitted along with the scale.",
-        ),
-        click.option(
-            "--orbit",
-            metavar="FILE",
-            help="The GAMMA parameter file whose state vectors place latitude and longitude on "
-            "a raster in radar coordinates.  [default: --par]",
-        ),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
-
-
-def find_orbit(orbit: str | None, par: str | None) -> str | None:
-    """`--orbit`, or else `--par` if that has state vectors."""
-    from tiledunwrap.evaluation.parameters import has_orbit
-
-    return orbit or (par if par and has_orbit(par) else None)
 
 
 def describe_points(used: int, reasons: dict[str, int]) -> str:
@@ -55,17 +26,12 @@ def describe_points(used: int, reasons: dict[str, int]) -> str:
 @fit_options
 @click.option(
     "--looks",
-    type=click.IntRange(1),
+    type=COUNT,
     nargs=2,
     metavar="ROWS COLS",
     help="RESULT's looks relative to the orbit's image.  [default: from their sizes]",
 )
-@click.option("--variable", metavar="NAME", help="RESULT's variable, or band number.")
-@click.option("--nodata", type=float, metavar="X", help="Its no-data value; nan keeps zeros.")
-@click.option("--width", type=click.IntRange(1), metavar="N", help="Columns of a headerless file.")
-@click.option("--dtype", metavar="TYPE", help="Its type, such as float32.")
-@click.option("--byteorder", metavar="little|big", help="Its byte order.")
-@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+@reading_options
 def command(
     result: str,
     points: str,

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from tiledunwrap.cli.flags import reading_options
 from tiledunwrap.errors import InputError
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -16,12 +17,7 @@ _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 @click.option("-o", "--output", metavar="PICTURE", help="Another way to name the picture.")
 @click.option("--corr", metavar="FILE", help="The coherence of the first FILE.")
 @click.option("--mask", metavar="FILE", help="Its mask, nonzero where valid.")
-@click.option("--variable", metavar="NAME", help="Its variable, or band number.")
-@click.option("--nodata", type=float, metavar="X", help="Its no-data value; nan keeps zeros.")
-@click.option("--width", type=click.IntRange(1), metavar="N", help="Columns of headerless files.")
-@click.option("--dtype", metavar="TYPE", help="Their type, such as complex64, float32 or cint16.")
-@click.option("--byteorder", metavar="little|big", help="Their byte order.")
-@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+@reading_options
 @click.option("--overwrite", is_flag=True, help="Replace PICTURE if it exists.")
 def command(
     files: tuple[str, ...],
@@ -36,14 +32,13 @@ def command(
     """Save a quick look at interferograms or results, in any format.
 
     PICTURE ends in .png, .jpg, .pdf or .svg. By default it is the first FILE's name plus .png, in
-    the current folder.
+    the current folder. --variable and --nodata are for the first FILE.
     """
     if output is None and len(files) > 1 and files[-1].lower().endswith(_PICTURES):
         files, output = files[:-1], files[-1]
     names = [PurePath(file).name or Path(file).resolve().name for file in files]
     output = output or f"{names[0].partition('?')[0]}.png"
-    if not output.lower().endswith(_PICTURES):
-        raise InputError(f"the picture {output} must end in one of {', '.join(_PICTURES)}")
+    check_picture(output)
 
     from tiledunwrap import plot
     from tiledunwrap.cli.progress import progress
@@ -83,6 +78,12 @@ def _open(file: str, corr: str | None = None, mask: str | None = None, **options
     if options.get("variable") is None and labels.shape == raster.shape:
         result["conncomp"] = raster.dims, labels.data
     return result
+
+
+def check_picture(path: str) -> None:
+    """Refuse a name that `save` has no format for."""
+    if not path.lower().endswith(_PICTURES):
+        raise InputError(f"the picture {path} must end in one of {', '.join(_PICTURES)}")
 
 
 def save(figure: Any, path: str | Path, **options: Any) -> None:

@@ -8,19 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tiledunwrap.cli.evaluate import find_orbit, fit_options
-from tiledunwrap.cli.plot import _PICTURES, save
+from tiledunwrap.cli.flags import (
+    find_orbit,
+    fit_options,
+    read_scene,
+    reading_options,
+    running_options,
+    scene_options,
+    smooth_option,
+)
+from tiledunwrap.cli.plot import check_picture, save
 from tiledunwrap.cli.progress import progress
 from tiledunwrap.cli.running import running
-from tiledunwrap.cli.unwrap import _READING, _bytes, _tile
-from tiledunwrap.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from tiledunwrap.evaluation import Evaluation
-
-_COUNT = click.IntRange(1)
 
 
 def _words(_: object, __: object, texts: tuple[str, ...]) -> list[str]:
@@ -60,38 +64,25 @@ def _numbers(_: object, __: object, texts: tuple[str, ...]) -> list[float]:
 )
 @click.option("--overwrite", is_flag=True, help="Replace PICTURE if it exists.")
 @fit_options
-@click.option("--corr", metavar="FILE", help="Coherence: a file, or a variable of INPUT.")
-@click.option("--mask", metavar="FILE", help="Nonzero where valid: a file, or a variable of INPUT.")
-@click.option("--nlooks", type=float, metavar="N", help="Looks behind the coherence.")
-@click.option("--looks", type=_COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first.")
-@click.option("--smooth", is_flag=True, help="Keep the smooth solution, not input + whole cycles.")
-@click.option("--tile", callback=_tile, metavar="N", help="Tile edge, or ROWSxCOLS; rarely needed.")
-@click.option("--workers", type=_COUNT, metavar="N", help="Threads; by default, one for each core.")
-@click.option("--memory", callback=_bytes, metavar="SIZE", help="The most to use, such as 2GB.")
-@click.option("--scheduler", metavar="ADDRESS", help="A dask scheduler, or its scheduler file.")
+@scene_options
+@smooth_option
+@running_options
 @click.option("--scratch", metavar="DIR", help="A folder or URL that all workers can see.")
-@click.option("--variable", metavar="NAME", help="The phase's variable or band number in INPUT.")
-@click.option("--nodata", type=float, metavar="X", help="The no-data value; nan keeps zeros.")
-@click.option("--width", type=_COUNT, metavar="N", help="Columns of a headerless INPUT.")
-@click.option("--dtype", metavar="TYPE", help="Its type, such as complex64, float32 or cint16.")
-@click.option("--byteorder", metavar="little|big", help="Its byte order.")
-@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+@reading_options
 def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) -> None:
     """Find the filter cut-off and the method that best match reference heights.
 
     INPUT is an interferogram, as for `unwrap`. It is filtered at each cut-off and unwrapped by
     each method, with no guide. POINTS is as for `evaluate`; row and col are those of INPUT.
     """
-    if not plot.lower().endswith(_PICTURES):
-        raise InputError(f"the picture {plot} must end in one of {', '.join(_PICTURES)}")
+    check_picture(plot)
 
     from tiledunwrap.evaluation import plot_sweep, sweep
     from tiledunwrap.evaluation.sweeping import CUTOFFS, METHODS
-    from tiledunwrap.formats import read
     from tiledunwrap.formats.writing import guard
     from tiledunwrap.formats.writing.place import locate
 
-    scene = read(source, **{name: flags[name] for name in _READING})
+    scene = read_scene(source, flags)
     guard.spare_inputs([locate(plot)], [locate(s) for s in (points, *scene.encoding["sources"])])
     guard.spare_existing([locate(plot)], flags["overwrite"])
     cutoffs, methods = flags["cutoffs"] or CUTOFFS, flags["methods"] or METHODS

@@ -2,14 +2,23 @@
 
 import logging
 import math
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from tiledunwrap.cli.flags import (
+    COUNT,
+    METHOD_NAMES,
+    read_scene,
+    reading_options,
+    running_options,
+    scene_options,
+    smooth_option,
+)
 from tiledunwrap.cli.progress import progress
 from tiledunwrap.cli.running import running, threads_for
 from tiledunwrap.errors import InputError
@@ -17,39 +26,18 @@ from tiledunwrap.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_COUNT = click.IntRange(1)
-_READING = ("corr", "mask", "nodata", "variable", "width", "dtype", "byteorder", "par")
-
-
-def _tile(_: object, __: object, text: str | None) -> int | tuple[int, int] | None:
-    if text is None:
-        return None
-    if not (match := re.fullmatch(r"\s*([1-9]\d*)\s*(?:[x,]\s*([1-9]\d*))?\s*", text)):
-        raise click.BadParameter(f"{text!r} is not a number of pixels, like 2048 or 1024x4096")
-    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
-
-
-def _bytes(_: object, __: object, text: str | None) -> int | None:
-    if text is None:
-        return None
-    from dask.utils import parse_bytes
-
-    try:
-        size = parse_bytes(text) if re.search(r"\d", text) else 0
-    except (ValueError, OverflowError):
-        size = 0
-    if size <= 0:
-        raise click.BadParameter(f"{text!r} is not a size, like 2GB or 500MiB")
-    return size
-
 
 @click.command()
 @click.argument("source", metavar="INPUT")
 @click.argument("output", required=False)
-@click.option("--corr", metavar="FILE", help="Coherence: a file, or a variable of INPUT.")
-@click.option("--mask", metavar="FILE", help="Nonzero where valid: a file, or a variable of INPUT.")
-@click.option("--nlooks", type=float, metavar="N", help="Looks behind the coherence.")
-@click.option("--method", metavar="NAME", help="flow (the default), vortex, ...")
+@scene_options
+@click.option(
+    "--method",
+    metavar="NAME",
+    # click leaves a paragraph that starts with \b unwrapped, so no name breaks at a hyphen.
+    help="\b\n"
+    + fill(f"{', '.join(METHOD_NAMES)}. The default is flow.", 50, break_on_hyphens=False),
+)
 @click.option(
     "--format",
     metavar="NAME",
@@ -57,13 +45,12 @@ def _bytes(_: object, __: object, text: str | None) -> int | None:
     "roipac, gamma or snap, whatever OUTPUT's ending.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace an earlier output, once the new is whole.")
-@click.option("--looks", type=_COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first.")
 @click.option(
     "--cutoff", type=float, metavar="F", help="Gaussian low-pass first, in cycles per pixel."
 )
 @click.option("--no-guide", is_flag=True, help="Solve on the raw phase, not on a filtered copy.")
-@click.option("--smooth", is_flag=True, help="Keep the smooth solution, not input + whole cycles.")
-@click.option("--min-size", type=_COUNT, metavar="PIXELS", help="Smaller components get label 0.")
+@smooth_option
+@click.option("--min-size", type=COUNT, metavar="PIXELS", help="Smaller components get label 0.")
 @click.option(
     "--reference",
     type=int,
@@ -78,21 +65,13 @@ def _bytes(_: object, __: object, text: str | None) -> int | None:
     metavar="Y X",
     help="The same by coordinates: latitude and longitude, or northing and easting.",
 )
-@click.option("--tile", callback=_tile, metavar="N", help="Tile edge, or ROWSxCOLS; rarely needed.")
-@click.option("--workers", type=_COUNT, metavar="N", help="Threads; by default, one for each core.")
-@click.option("--memory", callback=_bytes, metavar="SIZE", help="The most to use, such as 2GB.")
-@click.option("--scheduler", metavar="ADDRESS", help="A dask scheduler, or its scheduler file.")
+@running_options
 @click.option(
     "--scratch",
     metavar="DIR",
     help="Where finished tiles wait, so that a stopped run resumes; OUTPUT.scratch by default.",
 )
-@click.option("--variable", metavar="NAME", help="The phase's variable or band number in INPUT.")
-@click.option("--nodata", type=float, metavar="X", help="The no-data value; nan keeps zeros.")
-@click.option("--width", type=_COUNT, metavar="N", help="Columns of a headerless INPUT.")
-@click.option("--dtype", metavar="TYPE", help="Its type, such as complex64, float32 or cint16.")
-@click.option("--byteorder", metavar="little|big", help="Its byte order.")
-@click.option("--par", metavar="FILE", help="The GAMMA parameter file that gives the size.")
+@reading_options
 def command(source: str, output: str | None, **flags: Any) -> None:
     """Unwrap an interferogram, and label its connected components.
 
@@ -110,11 +89,10 @@ def command(source: str, output: str | None, **flags: Any) -> None:
         raise click.UsageError("give --reference or --reference-at, not both")
     start = time.perf_counter()
 
-    from tiledunwrap.formats import read
     from tiledunwrap.formats.writing import check_output, write
 
     with _held_notices() as notices:
-        scene = read(source, **{name: flags[name] for name in _READING})
+        scene = read_scene(source, flags)
     output = output or scene.encoding.get("output")
     if not output:
         raise click.UsageError("Missing argument 'OUTPUT'. Only a SNAP export folder needs none.")

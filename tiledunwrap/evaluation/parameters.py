@@ -7,7 +7,7 @@ from typing import Any
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.geometry import Geometry
 from tiledunwrap.formats import files, raw
-from tiledunwrap.formats.gamma import _parse as read_keys
+from tiledunwrap.formats.gamma import read_keys
 
 _LIGHT_SPEED = 299_792_458.0
 _DAY = 86_400.0

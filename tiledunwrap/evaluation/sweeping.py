@@ -22,7 +22,7 @@ from tiledunwrap.evaluation.rasters import single
 from tiledunwrap.formats import read
 from tiledunwrap.operations import gaussian_filter, multilook
 from tiledunwrap.options import checked_method
-from tiledunwrap.plotting import _Picture
+from tiledunwrap.plotting import Picture
 from tiledunwrap.scene import as_scene
 from tiledunwrap.scene.looks import as_looks
 from tiledunwrap.tiling.scratch import release
@@ -138,7 +138,7 @@ def plot_sweep(table: xr.Dataset, axes: Axes | None = None) -> Figure:
     No display is needed. The figure is a new one, or the one that holds `axes`.
     """
     if axes is None:
-        axes = _Picture(figsize=(6.4, 4.4), dpi=110, layout="constrained").add_subplot()
+        axes = Picture(figsize=(6.4, 4.4), dpi=110, layout="constrained").add_subplot()
     sigma = table["sigma_height"]
     # Open markers of several shapes keep curves that coincide apart.
     for method, marker in zip(sigma["algorithm"].values, cycle("osD^v<>px"), strict=False):

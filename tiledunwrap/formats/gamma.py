@@ -36,7 +36,7 @@ def sizes_in_folder(path: str) -> list[tuple[str, tuple[int, int]]]:
     for header in files.children(files.sibling(path, "")):
         if header.lower().endswith(_ENDINGS) and files.is_file(header):
             with suppress(InputError):  # another raster's broken file is no reason to refuse
-                found += [(header, shape) for shape in _shapes(_parse(header), header)]
+                found += [(header, shape) for shape in _shapes(read_keys(header), header)]
     return found
 
 
@@ -65,7 +65,7 @@ def find_header(path: str) -> str | None:
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
-    keys = _parse(header)
+    keys = read_keys(header)
     shapes = _shapes(keys, header)
     if not shapes:
         widths = ", ".join(width for _, width in _SIZE_KEYS)
@@ -85,7 +85,8 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     return replace(product, encoding={**product.encoding, "par": header})
 
 
-def _parse(header: str) -> dict[str, str]:
+def read_keys(header: str) -> dict[str, str]:
+    """The `key: value` lines of a parameter file."""
     pairs = re.findall(r"^[ \t]*([\w()]+)[ \t]*:(.*)$", files.read_text(header), re.MULTILINE)
     return {key: value.strip() for key, value in pairs}
 
