@@ -8,13 +8,8 @@ command on a stored 7000 x 3350 scene, for time and peak memory.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +19,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
 import tiledunwrap as tu
-from benchmarks.papers import print_table
+from benchmarks.measuring import command, print_table
 from tiledunwrap.methods import METHODS
 from tiledunwrap.simulation import wrong_cycles
 
@@ -108,41 +103,21 @@ def store_scene(path: Path, **which):
     tu.simulate(**which)[["igram", "corr"]].to_zarr(path, consolidated=False)
 
 
-def score_large(path: Path) -> float:
-    return wrong_cycles(xr.open_zarr(path, consolidated=False), tu.simulate(**LARGE))
-
-
-def run_command(*arguments):
-    """Wall seconds, CPU seconds and peak bytes of one run."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "tiledunwrap.cli", "unwrap", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=sys.stderr) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(command)}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit
-
-
 def large(methods):
     rows = []
-    # A child's peak memory counts its parent's, so this process touches no pixel itself.
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, get_context("spawn")) as aside,
-    ):
+    with tempfile.TemporaryDirectory() as folder:
         small, scene, output = (Path(folder, f"{name}.zarr") for name in ("small", "in", "out"))
-        aside.submit(store_scene, small, shape=512, kind="fault").result()
-        aside.submit(store_scene, scene, **LARGE).result()
+        store_scene(small, shape=512, kind="fault")
+        store_scene(scene, **LARGE)
         for method in methods:
-            flags = "--method", method, "--workers", WORKERS, "--overwrite"
-            run_command(small, output, "--tile", 256, *flags)  # compiles the kernels
-            wall, cpu, peak = run_command(scene, output, *flags)
-            wrong = 100 * aside.submit(score_large, output).result()
-            figures = f"{wall:.0f}", f"{cpu:.0f}", f"{peak / 1e9:.2f}", f"{wrong:.3f}"
+            flags = "--method", method, "--workers", WORKERS
+            command(small, output, "--tile", 256, *flags)  # compiles the kernels
+            run = command(scene, output, *flags)
+            wrong = wrong_cycles(xr.open_zarr(output, consolidated=False), tu.simulate(**LARGE))
+            figures = f"{run.seconds:.0f}", f"{run.gb:.2f}", f"{100 * wrong:.3f}"
             rows.append([f"`{method}`", *figures])
     print(f"The command on {LARGE['kind']}, {LARGE['shape']}, with {WORKERS} workers\n")
-    print_table(["Method", "Seconds", "CPU seconds", "Peak GB", "Wrong, %"], rows)
+    print_table(["Method", "Seconds", "Peak GB", "Wrong, %"], rows)
 
 
 def main():

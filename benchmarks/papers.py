@@ -11,6 +11,7 @@ import argparse
 import numpy as np
 
 import tiledunwrap as tu
+from benchmarks.measuring import print_table
 from tiledunwrap.kernels.phase import angle_steps, angles, curl, radians, residues, wrap
 from tiledunwrap.methods import METHODS
 from tiledunwrap.stages import poisson
@@ -37,12 +38,6 @@ def noisy_peaks(amplitude: float, variance: float, seed: int):
     peaks -= np.exp(-((x + 1) ** 2) - y**2) / 3
     noise = np.random.default_rng(seed).uniform(-1, 1, peaks.shape) * np.sqrt(3 * variance)
     return amplitude * peaks + noise
-
-
-def print_table(header, rows):
-    for row in header, ["---"] + ["---:"] * (len(header) - 1), *rows:
-        print("|", " | ".join(row), "|")
-    print(flush=True)
 
 
 def table_one(amplitude: float, seeds: int):

@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import tiledunwrap as tu
+from benchmarks.measuring import print_table
 from tiledunwrap.evaluation import plot_sweep
 
 # Ambiguity height (m): the terrain and its RMS slope, in metres per pixel. On the paper's pixels
@@ -52,8 +53,8 @@ def measure(size: int, seed: int) -> xr.Dataset:
     return xr.concat(tables, xr.Variable("scene", list(SCENES)))
 
 
-def report(found: xr.Dataset) -> str:
-    """Each method at its best cut-off, as medians over the seeds with their range."""
+def report(found: xr.Dataset) -> None:
+    """Print each method at its best cut-off, as medians over the seeds with their range."""
     sigma = found["sigma_height"]
     best, cutoff = sigma.min("cutoff"), sigma.idxmin("cutoff")
     ratio = best / best.sel(algorithm="flow")
@@ -62,24 +63,28 @@ def report(found: xr.Dataset) -> str:
     def spread(values: xr.DataArray, style: str) -> str:
         return f"{values.median():{style}} ({values.min():{style}}-{values.max():{style}})"
 
-    def line(label: str, values: xr.DataArray, style: str) -> str:
-        cells = (spread(values.sel(scene=scene), style) for scene in SCENES)
-        return f"| {label} | {' | '.join(cells)} |"
+    def row(label: str, values: xr.DataArray, style: str = ".2f") -> list[str]:
+        return [label, *(spread(values.sel(scene=scene), style) for scene in SCENES)]
 
-    scenes = " | ".join(f"{height} m, {terrain}" for height, (terrain, _) in SCENES.items())
-    rule = "|---" * (len(SCENES) + 1) + "|"
+    scenes = [f"{height} m, {terrain}" for height, (terrain, _) in SCENES.items()]
     fitted = found["ambiguity_height"].sel(cutoff=cutoff).sel(algorithm="flow")
-    return "\n".join(
+    print_table(
+        ["Least `sigma_height` (m)", *scenes],
         [
-            *(f"| Least `sigma_height` (m) | {scenes} |", rule),
-            line("The true phase", found["floor"], ".2f"),
-            *(line(f"`{method}`", best.sel(algorithm=method), ".2f") for method in methods),
-            *("", f"| Relative to `flow` | {scenes} |", rule),
-            *(line(f"`{method}`", ratio.sel(algorithm=method), ".2f") for method in methods[1:]),
-            *("", f"| `flow` at its best | {scenes} |", rule),
-            line("Cut-off (cycles per pixel)", cutoff.sel(algorithm="flow"), "g"),
-            line("Fitted ambiguity height (m)", fitted, ".2f"),
-        ]
+            row("The true phase", found["floor"]),
+            *(row(f"`{method}`", best.sel(algorithm=method)) for method in methods),
+        ],
+    )
+    print_table(
+        ["Relative to `flow`", *scenes],
+        [row(f"`{method}`", ratio.sel(algorithm=method)) for method in methods[1:]],
+    )
+    print_table(
+        ["`flow` at its best", *scenes],
+        [
+            row("Cut-off (cycles per pixel)", cutoff.sel(algorithm="flow"), "g"),
+            row("Fitted ambiguity height (m)", fitted),
+        ],
     )
 
 
@@ -100,7 +105,7 @@ def main() -> None:
     parser.add_argument("--picture", type=Path, default=PICTURE)
     options = parser.parse_args()
     found = xr.concat([measure(options.size, seed) for seed in range(options.seeds)], "seed")
-    print(report(found))
+    report(found)
     draw(found.isel(seed=0), options.picture)
 
 
