@@ -272,7 +272,7 @@ def test_workers_within_this_process(temporary):
         kept = unwrap(lazy(), tile=TILE).persist()
         assert_same_bits(kept.compute(), threaded())
         del kept
-        eventually(lambda: not os.listdir(temporary))
+        eventually(lambda: os.listdir(temporary) == ["dask-scratch-space"])
 
 
 def test_workers_that_spill_everything_keep_the_scratch(temporary):

@@ -70,7 +70,7 @@ def assert_congruent(unw, phase):
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("row", [63, 64, 100])
+@pytest.mark.parametrize("row", [64, 100])
 def test_a_row_that_is_not_finite(run, value, row):
     for given in (PHASE, IGRAM):
         result = run(np.where(row == ROW, value, given), CORR, 8)

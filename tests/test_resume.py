@@ -62,7 +62,7 @@ def stop(point, *words, number=signal.SIGKILL):
 
 
 def fill_the_disk(*words):
-    with records_put(fail=lambda name: name.startswith("solve.done@128")):
+    with records_put(fail=lambda _: len(solved(names)) == 7) as names:
         [line] = command(*WORDS, *words, status=1).stderr.splitlines()
     assert "No space left" in line
 
@@ -101,6 +101,14 @@ def test_sigkill_leaves_no_output(folder, point):
     assert stop(point).returncode == -signal.SIGKILL
     assert not os.path.exists("out.zarr")
     assert_resumes(folder)
+
+
+def test_sigkill_while_clearing_leaves_nothing_that_misleads():
+    call = [sys.executable, "-c", DOOMED, "os", "unlink", "tile@", "3", str(int(signal.SIGKILL))]
+    assert subprocess.run([*call, *WORDS]).returncode == -signal.SIGKILL
+    command(*WORDS, "--overwrite")
+    assert_same_bits(xr.open_zarr("out.zarr"), unwrap(scene(), tile=64))
+    assert sorted(os.listdir()) == ["in.zarr", "out.zarr"]
 
 
 def test_ctrl_c(folder):
@@ -179,11 +187,11 @@ def test_a_stopped_run_keeps_its_tiles_while_another_scene_uses_the_folder():
 def test_commands_at_once_in_one_scratch_folder(method):
     write(scene(seed=1), "other.zarr")
     jobs = {"a.zarr": "in.zarr", "b.zarr": "in.zarr", "c.zarr": "other.zarr"}
-    shared = ["--tile", "32", "--scratch", "work", "--method", method]
+    shared = ["--tile", "64", "--scratch", "work", "--method", method]
     runs = [subprocess.Popen([*COMMAND, "unwrap", jobs[out], out, *shared]) for out in jobs]
     assert [run.wait() for run in runs] == [0, 0, 0]
     for out, source in jobs.items():
-        assert_same_bits(xr.open_zarr(out), unwrap(read(source), tile=32, method=method))
+        assert_same_bits(xr.open_zarr(out), unwrap(read(source), tile=64, method=method))
     assert not os.path.exists("work")
 
 

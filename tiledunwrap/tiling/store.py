@@ -107,26 +107,33 @@ class Store:
         return os.stat(path).st_mtime if self.local else float(self.fs.modified(path).timestamp())
 
     def remove(self, *names: str) -> None:
-        """Delete files, and folders with all that they hold."""
-        paths = [f"{self.path}/{name}" for name in names]
+        """Delete files, and folders with all that they hold.
+
+        If this is cut short, no record is left that vouches for one that has gone.
+        """
         if self.local:
-            for path in paths:
+            for path in (f"{self.path}/{name}" for name in names):
                 with suppress(FileNotFoundError):
                     if os.path.isdir(path) and not os.path.islink(path):
-                        shutil.rmtree(path, ignore_errors=True)
+                        os.rename(path, gone := f"{self.path}/{uuid.uuid4().hex}.gone")
+                        shutil.rmtree(gone, ignore_errors=True)
                     else:
                         os.unlink(path)
-        elif paths:
+        elif names:
             wanted, skip = set(names), len(self.path) + 1
             keys = [k for k in self.fs.find(self.path) if k[skip:].partition("/")[0] in wanted]
-            if self.fs.async_impl and keys and not has_magic(self.path):  # `rm` expands patterns
-                self.fs.rm(keys)
-                return
-            for key in keys:
-                with suppress(FileNotFoundError):
-                    self.fs.rm_file(key)
+            for summaries in (True, False):
+                self._delete([key for key in keys if (".done@" in key) == summaries])
             for name in names:
                 (self / name).prune()
+
+    def _delete(self, keys: list[str]) -> None:
+        if self.fs.async_impl and keys and not has_magic(self.path):  # `rm` expands patterns
+            self.fs.rm(keys)
+            return
+        for key in keys:
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(key)
 
     def prune(self) -> None:
         """Remove this folder if it is empty. An object store has no folders, only buckets."""
