@@ -13,19 +13,6 @@ Command = Callable[..., None]
 
 COUNT = click.IntRange(1)
 
-METHOD_NAMES = (
-    "flow",
-    "vortex",
-    "least-squares",
-    "iterated-least-squares",
-    "weighted-least-squares",
-    "green",
-    "branch-cut",
-    "region-growing",
-    "equivalent-residues",
-)
-"""The keys of `methods.METHODS`, which is too slow to import for `--help`."""
-
 
 def _group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(function: Command) -> Command:

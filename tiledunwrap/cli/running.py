@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,11 +12,13 @@ CONNECT_SECONDS = 10
 """How long to wait for a scheduler before saying that there is none."""
 
 
-def threads_for(scene: Any, flags: dict[str, Any]) -> int:
-    """How many tiles of `scene` to work on at once, given the flags of `unwrap`."""
+def threads_for(scene: Any, methods: Iterable[str], flags: dict[str, Any]) -> int | None:
+    """How many tiles of `scene` to work on at once on this machine, given the running flags."""
     from tiledunwrap.options import checked_method, choose_tile
 
-    method = checked_method(flags["method"] or "flow")
+    if flags["scheduler"]:
+        return flags["workers"]  # type: ignore[no-any-return]
+    method = max(map(checked_method, methods), key=lambda each: each.per_pixel)
     return choose_tile(scene, method, flags["tile"], flags["memory"], flags["workers"])[1]
 
 

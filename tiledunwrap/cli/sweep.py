@@ -19,7 +19,7 @@ from tiledunwrap.cli.flags import (
 )
 from tiledunwrap.cli.plot import check_picture, save
 from tiledunwrap.cli.progress import progress
-from tiledunwrap.cli.running import running
+from tiledunwrap.cli.running import running, threads_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,7 +96,8 @@ def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) ->
     options = {name: flags[name] for name in given if flags[name] is not None}
     options |= {"geometry": find_orbit(flags["orbit"], flags["par"]), "callback": report}
     options["congruent"] = not flags["smooth"]
-    with running(flags["workers"], flags["memory"], flags["scheduler"]) as budget, progress():
+    workers = threads_for(scene, methods, flags)
+    with running(workers, flags["memory"], flags["scheduler"]) as budget, progress():
         options.update(budget)
         table = sweep(scene, points, cutoffs=cutoffs, methods=methods, **options)
     click.echo(_as_json(table) if as_json else _as_text(table, flags))

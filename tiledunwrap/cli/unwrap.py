@@ -12,7 +12,6 @@ import click
 
 from tiledunwrap.cli.flags import (
     COUNT,
-    METHOD_NAMES,
     read_scene,
     reading_options,
     running_options,
@@ -22,6 +21,7 @@ from tiledunwrap.cli.flags import (
 from tiledunwrap.cli.progress import progress
 from tiledunwrap.cli.running import running, threads_for
 from tiledunwrap.errors import InputError
+from tiledunwrap.methods import METHODS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,8 +35,7 @@ if TYPE_CHECKING:
     "--method",
     metavar="NAME",
     # click leaves a paragraph that starts with \b unwrapped, so no name breaks at a hyphen.
-    help="\b\n"
-    + fill(f"{', '.join(METHOD_NAMES)}. The default is flow.", 50, break_on_hyphens=False),
+    help="\b\n" + fill(f"{', '.join(METHODS)}. The default is flow.", 50, break_on_hyphens=False),
 )
 @click.option(
     "--format",
@@ -110,7 +109,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     if flags["cutoff"] is not None:
         scene = gaussian_filter(scene, flags["cutoff"])
 
-    workers = flags["workers"] if flags["scheduler"] else threads_for(scene, flags)
+    workers = threads_for(scene, [flags["method"] or "flow"], flags)
     with running(workers, flags["memory"], flags["scheduler"]) as budget:
         result = unwrap(scene, **_options(scene, flags), **budget, scratch=scratch)
         if format in ("isce2", "roipac") and igram.dtype.kind == "c":

@@ -7,9 +7,12 @@ method of Kolmogorov (2005) solves both exactly. Offsets cannot leave a curl, wh
 
 import numpy as np
 
-from tiledunwrap.kernels.jit import Array, kernel, part
+from tiledunwrap.kernels.jit import Array, kernel
 
 ARC = np.dtype([("a", "i4"), ("b", "i4"), ("jump", "i4"), ("more", "i8"), ("less", "i8")])
+
+_Network = tuple[Array, Array, Array, Array, Array]
+"""Where each node's halves begin; and each half's head, twin, room for flow, and jump."""
 
 
 def bundle(a: Array, b: Array, jump: Array, more: Array, less: Array) -> Array:
@@ -45,108 +48,79 @@ def cheapest_offsets(arcs: Array, start: Array) -> Array:
     # Each arc as two halves, listed by the node that they leave.
     tails = np.concatenate([arcs["a"], arcs["b"]])
     order = np.argsort(tails, kind="stable")
-    place = np.empty(order.size, np.int32)
+    place = np.empty(order.size, np.uint32)
     place[order] = np.arange(order.size)
-    _balance(
-        np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=count))]),
-        np.concatenate([arcs["b"], arcs["a"]])[order],
-        np.roll(place, arcs.size)[order],
-        np.concatenate([arcs["more"] - flow, arcs["less"] + flow])[order],
-        np.concatenate([jumps, -jumps]).astype(np.int32)[order],
-        excess,
-        offsets,
-        np.zeros((4, count), np.int32),
-    )
+    begin = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=count))]).astype(np.uint32)
+    head = np.concatenate([arcs["b"], arcs["a"]]).astype(np.uint32)[order]
+    room = np.concatenate([arcs["more"] - flow, arcs["less"] + flow])[order]
+    jump = np.concatenate([jumps, -jumps]).astype(np.int32)[order]
+    network = begin, head, np.roll(place, arcs.size)[order], room, jump
+    level, queue = np.empty(count, np.int32), np.empty(count + 1, np.uint32)
+
+    while (excess > 0).any():
+        _search(network, excess, -1, level, queue)
+        if (level[excess > 0] < count).any():
+            _push(network, excess, level, queue)
+        else:  # what is left cannot get out, so all that it can reach goes down a cycle
+            _search(network, excess, 1, level, queue)
+            lowered = (level < count).view(np.int8)
+            offsets -= lowered
+            jump += np.repeat(lowered, np.diff(begin)) - lowered[head]
     return offsets
 
 
 @kernel
-def _balance(
-    begin: Array,
-    head: Array,
-    twin: Array,
-    room: Array,
-    jump: Array,
-    excess: Array,
-    offsets: Array,
-    work: Array,
-) -> None:
-    """Push excess along arcs with no jump (Dinic 1970); lower whatever it cannot get out of."""
-    level, queue, cursor, path = work[0], work[1], work[2], work[3]
-    sources = 0
-    for node in range(excess.size):
-        if excess[node] > 0:
-            queue[sources] = node
-            sources += 1
-    while sources:
-        for node in queue[:sources]:
-            level[node] = 1
-        reached, done, stuck = sources, 0, True
-        while done < reached:
-            node = queue[done]
-            done += 1
-            cursor[node] = begin[node]
-            stuck &= excess[node] >= 0
+def _search(network: _Network, excess: Array, sign: int, level: Array, queue: Array) -> None:
+    """Count the steps from any excess (`sign` 1) or to any shortage (-1); all nodes if none."""
+    begin, head, twin, room, jump = network
+    reached = 0
+    for node in range(level.size):
+        level[node] = level.size
+        if sign * excess[node] > 0:
+            level[node], queue[reached] = 0, node
+            reached += 1
+    done = 0
+    while done < reached:
+        node = queue[done]
+        done += 1
+        for half in range(begin[node], begin[node + 1]):
+            if level[head[half]] < level.size or jump[half] != 0:
+                continue
+            if room[half] if sign > 0 else room[twin[half]]:
+                level[head[half]], queue[reached] = level[node] + 1, head[half]
+                reached += 1
+
+
+@kernel
+def _push(network: _Network, excess: Array, level: Array, queue: Array) -> None:
+    """Push excess down the levels (Goldberg and Tarjan 1988), until a new search would pay."""
+    begin, head, twin, room, jump = network
+    first = last = 0
+    for node in range(level.size):
+        if excess[node] > 0 and level[node] < level.size:
+            queue[last] = node
+            last += 1
+    relabels = level.size // 8 + 1
+    while first != last and relabels > 0:
+        node, first = queue[first], (first + 1) % queue.size
+        while excess[node] > 0 and level[node] < level.size:
+            lowest = level.size - 1
             for half in range(begin[node], begin[node + 1]):
-                if level[head[half]] == 0 and jump[half] == 0 and room[half] > 0:
-                    level[head[half]], queue[reached] = level[node] + 1, head[half]
-                    reached += 1
-        if stuck:
-            for node in queue[:reached]:
-                offsets[node] -= 1
-                for half in range(begin[node], begin[node + 1]):
-                    jump[half] += 1
-                    jump[twin[half]] -= 1
-        else:
-            for node in queue[:sources]:
-                _drain(node, begin, head, twin, room, jump, excess, level, cursor, path)
-        for node in queue[:reached]:
-            level[node] = 0
-        left = 0
-        for node in queue[:sources]:
-            if excess[node] > 0:
-                queue[left] = node
-                left += 1
-        sources = left
-
-
-@part
-def _drain(
-    source: int,
-    begin: Array,
-    head: Array,
-    twin: Array,
-    room: Array,
-    jump: Array,
-    excess: Array,
-    level: Array,
-    cursor: Array,
-    path: Array,
-) -> None:
-    """Send the excess of `source` down the levels, to any node that is short."""
-    node, depth = source, 0
-    while excess[source] > 0:
-        if excess[node] < 0:
-            amount = min(excess[source], -excess[node])
-            for half in path[:depth]:
-                amount = min(amount, room[half])
-            for half in path[:depth]:
+                to = head[half]
+                if jump[half] != 0 or room[half] == 0:
+                    continue
+                if level[to] >= level[node]:
+                    lowest = min(lowest, level[to])
+                    continue
+                amount = min(excess[node], room[half])
+                if -amount < excess[to] <= 0:
+                    queue[last], last = to, (last + 1) % queue.size
                 room[half] -= amount
                 room[twin[half]] += amount
-            excess[source] -= amount
-            excess[node] += amount
-            node, depth = source, 0
-        elif cursor[node] < begin[node + 1]:
-            half = cursor[node]
-            to = head[half]
-            onward = excess[to] < 0 or cursor[to] < begin[to + 1]
-            if level[to] == level[node] + 1 and jump[half] == 0 and room[half] > 0 and onward:
-                path[depth], node = half, to
-                depth += 1
-            else:
-                cursor[node] += 1
-        elif depth:
-            depth -= 1
-            node = head[twin[path[depth]]]
-        else:
-            return
+                excess[node] -= amount
+                excess[to] += amount
+                if excess[node] == 0:
+                    break
+            if excess[node] > 0:
+                level[node] = lowest + 1
+                relabels -= 1

@@ -6,10 +6,14 @@ A recipe adds its passes to a `Pipeline` and returns the tasks that settle the t
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from dask.task_spec import TaskRef
+if TYPE_CHECKING:  # `--help` lists the methods, so this module imports nothing heavy
+    from dask.task_spec import TaskRef
 
-from tiledunwrap.tiling.job import Pipeline
+    from tiledunwrap.tiling.job import Pipeline
+
+    Recipe = Callable[[Pipeline], list[TaskRef]]
 
 
 @dataclass(frozen=True)
@@ -19,10 +23,8 @@ class Method:
     """Peak bytes for each pixel of a tile with its halo, which the memory budget goes by."""
 
     @property
-    def recipe(self) -> Callable[[Pipeline], list[TaskRef]]:
-        recipe: Callable[[Pipeline], list[TaskRef]] = import_module(
-            f"{__name__}.{self.module}"
-        ).recipe
+    def recipe(self) -> "Recipe":
+        recipe: Recipe = import_module(f"{__name__}.{self.module}").recipe
         return recipe
 
 
