@@ -13,7 +13,7 @@ from tiledunwrap.kernels.jit import Array, inline, kernel
 from tiledunwrap.kernels.unionfind import find, number_sets, unite
 
 LARGE = 1024
-"""Two regions of this many pixels stay apart. It leaves about one region in 5,000 pixels."""
+"""Two regions of this many pixels stay apart. It leaves about one region in 7,000 pixels."""
 
 BORDER_WEIGHT = 32
 """A pixel on the tile's border counts as this many: a sliver there is part of more next door."""

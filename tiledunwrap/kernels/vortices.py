@@ -58,8 +58,8 @@ def with_images(charges: Array, shape: tuple[int, int]) -> Iterator[Array]:
 def reduce_moments(parts: Iterable[Boxes], shape: tuple[int, int], size: int) -> Boxes:
     """The series of the scene's boxes, from the moments of all charges and images in any pieces."""
     total = Boxes.zeros(*(boxes_over(range(-pixels, 2 * pixels), size) for pixels in shape))
-    for part in parts:
-        total.add(part)
+    for piece in parts:
+        total.add(piece)
     levels = max(total.rows.stop, total.cols.stop).bit_length()
     rows, cols = (boxes_over(range(pixels), size) for pixels in shape)
     return series(total, rows, cols, levels)
