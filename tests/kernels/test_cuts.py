@@ -51,6 +51,13 @@ def test_a_long_cut_follows_cheap_ground():
     np.testing.assert_array_equal(minimum_cuts(charge, costs), expected)
 
 
+def test_ground_takes_any_charge_and_its_own_are_left_alone():
+    charge, ground = np.zeros((60, 60), np.int8), np.zeros((60, 60), bool)
+    ground[20:40, 30:40], charge[30, 27], charge[25, 35] = True, 1, 1
+    cuts = minimum_cuts(charge, np.ones((2, 60, 60, 2), np.uint16), ground=ground)
+    assert np.argwhere(cuts).tolist() == [[1, 30, 28], [1, 30, 29], [1, 30, 30]]
+
+
 def test_the_lattice_across_open_sea_costs_next_to_nothing():
     shape = 20 * LATTICE, 20 * LATTICE + 3
     charge = scattered(np.random.default_rng(0), shape, 0.0005)

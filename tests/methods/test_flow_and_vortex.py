@@ -51,6 +51,12 @@ def test_flow_keeps_faults_ridges_and_shores_across_seams(kind, given):
     assert np.count_nonzero(water) <= 0.1 * water.size
 
 
+@both
+def test_specks_that_cuts_enclose_are_no_components(method):
+    labels = tu.unwrap(tu.simulate(900, nlooks=3), method=method)["conncomp"].values
+    assert np.bincount(labels.ravel())[1:].min() > 16
+
+
 def test_vortex_spreads_a_fault_and_its_labels_split_there():
     scene = tu.simulate(640, "fault", seed=5)
     result = tu.unwrap(scene, method="vortex", tile=200)

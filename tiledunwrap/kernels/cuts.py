@@ -21,18 +21,24 @@ _GROUND, _BARRED = 1, 2
 
 
 def minimum_cuts(
-    charge: Array, costs: Array, limits: tuple[int, ...] = SEARCH_LIMITS, sea: Array | None = None
+    charge: Array,
+    costs: Array,
+    limits: tuple[int, ...] = SEARCH_LIMITS,
+    sea: Array | None = None,
+    ground: Array | None = None,
 ) -> Array:
     """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
 
     `charge` is integer (rows, cols), its last row and column zero. `costs` is uint16
     (2, rows, cols, 2): the price of each cycle added to an edge, and of each one taken away.
     With fewer `limits`, the charges that are hardest to pair stay as they are. `sea` marks the
-    squares of `LATTICE` pixels in which all costs are equal.
+    squares of `LATTICE` pixels in which all costs are equal, and `ground` further nodes that give
+    and take any charge.
     """
     rows, cols = charge.shape
     nodes = (rows + 1) * cols  # a row of ground comes first
     sources = np.flatnonzero(charge != 0)
+    sources = sources if ground is None else sources[~ground.ravel()[sources]]
     excess = np.zeros(nodes, np.int16)
     excess[cols + sources] = charge.ravel()[sources]
     kind = np.zeros((rows + 1, cols), np.uint8)
@@ -41,6 +47,8 @@ def minimum_cuts(
         barred[sources // cols // LATTICE, sources % cols // LATTICE] = 0
         kind[1:] = barred.repeat(LATTICE, 1)[:, :cols].repeat(LATTICE, 0)[:rows]
         kind[1::LATTICE] = kind[:, ::LATTICE] = 0
+    if ground is not None:
+        np.copyto(kind[1:], _GROUND, where=ground)
     kind[0] = kind[-1] = kind[:, -1] = _GROUND
     sources += cols
 

@@ -73,7 +73,7 @@ def add_cycles(phase: Array, cycles: Array, regions: Array, offsets: Array, datu
 
 
 RUN = np.dtype([("start", "i4"), ("length", "i4"), ("piece", "i4"), ("ragged", "i4")])
-"""Trusted pixels side by side: flat start, length, piece, and ends that meet a doubtful pixel."""
+"""Trusted pixels side by side: flat start, length, piece, and ends that meet other data."""
 
 
 def find_pieces(flags: Array) -> tuple[Array, int]:
@@ -92,8 +92,8 @@ def find_pieces(flags: Array) -> tuple[Array, int]:
     count = number_sets(parent, pieces)
     runs = np.empty(starts.size, RUN)
     runs["start"], runs["length"], runs["piece"] = starts, ends - starts, pieces
-    runs["ragged"] = (flat[starts - 1] & DOUBTFUL) * (starts % cols > 0)
-    runs["ragged"] += (flat[ends % flat.size] & DOUBTFUL) * (ends % cols > 0)
+    runs["ragged"] = (flat[starts - 1] & (DOUBTFUL | TRUSTED) > 0) & (starts % cols > 0)
+    runs["ragged"] += (flat[ends % flat.size] & (DOUBTFUL | TRUSTED) > 0) & (ends % cols > 0)
     return runs, count
 
 

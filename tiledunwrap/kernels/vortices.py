@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
 from tiledunwrap.kernels.multipole import CHARGE, TERMS, Boxes, boxes_over, moments, series
@@ -17,7 +18,9 @@ LEAF = 32
 
 _SIDE = LEAF + 1  # a leaf is evaluated one pixel into the next, which links their branches
 _SPAN = np.arange(-2 * LEAF, 2 * LEAF + 1) - 0.5
-_VORTEX = np.arctan2(_SPAN[:, None], _SPAN).astype(np.float32)
+# One strip of the vortex for each column offset, so that a leaf's share of it is contiguous.
+_VORTEX = sliding_window_view(np.arctan2(_SPAN[:, None], _SPAN).astype(np.float32), _SIDE, 1)
+_VORTEX = _VORTEX.transpose(1, 0, 2).reshape(-1, _SPAN.size * _SIDE)
 _PLACES = (np.indices((_SIDE, _SIDE)).reshape(2, -1) / LEAF - 0.5).astype(np.float32)
 
 
@@ -121,7 +124,6 @@ def _evaluate(
 ) -> None:
     """Leaves go from the last to the first, so that those to the right and below are ready."""
     down, across, patch = terms.shape[0], terms.shape[1], sums[1]
-    side = vortex.shape[0] // 4 + 1  # _SIDE, but a loop of constant length would not vectorise
     for y in range(down - 1, -1, -1):
         for x in range(across - 1, -1, -1):
             top, left = LEAF * y, LEAF * x
@@ -129,12 +131,9 @@ def _evaluate(
             for neighbours in range(y * (across + 2) + x, (y + 3) * (across + 2), across + 2):
                 for i in range(begin[neighbours], begin[neighbours + 3]):
                     row, col, charge = near[i, 0] - top, near[i, 1] - left, near[i, 2]
-                    for line in range(_SIDE):
-                        source, start = u64(2 * LEAF + line - row), u64(2 * LEAF - col)
-                        for j in range(side):
-                            patch[u64(_SIDE * line + j)] += (
-                                f32(charge) * vortex[source, start + u64(j)]
-                            )
+                    seen = vortex[2 * LEAF - col, _SIDE * (2 * LEAF - row) :]
+                    for j in range(patch.size):
+                        patch[j] += f32(charge) * seen[j]
                     if 0 <= row < LEAF:  # the elementary vortex jumps along a ray to the left
                         for j in range(min(col + 1, LEAF)):
                             turns[1, top + row, left + j] += charge

@@ -17,7 +17,7 @@ from tiledunwrap.kernels.bands import (
 )
 from tiledunwrap.kernels.blur import enlarge
 from tiledunwrap.kernels.edges import weigh_edges
-from tiledunwrap.kernels.guide import ALIGN, Guide
+from tiledunwrap.kernels.guide import ALIGN, HALO, Guide
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl
 from tiledunwrap.kernels.voids import cut_voids
@@ -31,9 +31,6 @@ from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
 from tiledunwrap.tiling.store import Record
 
-GUIDE_HALO = 48
-"""Enough for the whole scene's guide, as dead zones are not filled: that would bend the field."""
-
 _KEPT = "angle", "quality", "wide_quality"
 
 
@@ -46,7 +43,7 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
 
 
 def _find_residues(job: Job, box: Box) -> Record:
-    tile = guided_tile(job, box, GUIDE_HALO, fill=False)
+    tile = guided_tile(job, box, HALO, fill=job.options.guide)
     for name in _KEPT:
         job.save_raster(name, box, getattr(tile.guide, name)[tile.core])
     charges = list_charges(curl(angle_steps(tile.guide.angle)))

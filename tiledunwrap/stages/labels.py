@@ -11,7 +11,7 @@ from tiledunwrap.tiling.job import Job
 from tiledunwrap.tiling.store import Record, Store
 
 SPECK = 200, 0.125
-"""Under this many pixels, with this many row ends per pixel against doubtful ones, a component is
+"""Under this many pixels, with this many row ends per pixel against other data, a component is
 a lucky patch of noise. An island as small, with no data around it, keeps its label."""
 
 

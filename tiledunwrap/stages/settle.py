@@ -10,6 +10,7 @@ import numpy as np
 
 from tiledunwrap.kernels.cuts import SEARCH_LIMITS, minimum_cuts
 from tiledunwrap.kernels.edges import Edges
+from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, curl, radians
@@ -86,7 +87,8 @@ def settle(
     if freedom != "optimal":
         # A wrong patch is bounded by the solver's jumps and by true ones that it missed. The
         # cheapest cuts are the best guess at the second kind, so no label crosses those either.
-        likely = minimum_cuts(charge, edges.costs, SEARCH_LIMITS[:-1])[:, *core] != 0
+        dead = guide.wide_quality == -ONE  # no label enters it, and its noise is slow to pair
+        likely = minimum_cuts(charge, edges.costs, SEARCH_LIMITS[:-1], ground=dead)[:, *core] != 0
         flags |= likely[0] * np.uint8(CUT_RIGHT) | likely[1] * np.uint8(CUT_BELOW)
 
     # The only edges on which the stitch can leave a jump: cuts, and the borders of regions.
