@@ -84,7 +84,6 @@ def peers(folder):
         ("mountains", 1024),
         ("fault", 1024),
         ("hills", 4096),
-        ("fault", 4096),
     ):
         scene = tu.simulate(size, kind)
         np.savez(folder / "in.npz", igram=scene["igram"], corr=scene["corr"], nlooks=scene.nlooks)

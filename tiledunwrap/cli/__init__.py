@@ -4,6 +4,8 @@ Each subcommand is the `command` of the module that bears its name. Those module
 xarray and numba inside their functions only, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -16,8 +18,8 @@ from typing import Any, NoReturn
 
 import click
 
-from tiledunwrap.cli.process import tune
 from tiledunwrap.errors import InputError, TileError
+from tiledunwrap.tiling import heap
 from tiledunwrap.version import __version__
 
 __all__ = ["main"]
@@ -53,7 +55,10 @@ class _Program(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
         words = [os.fspath(word) for word in (sys.argv[1:] if args is None else args)]
-        tune()
+        # Collecting while the libraries load, and again on the way out, would cost over a second.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
+        heap.share_between_threads()
         try:
             with _notices(), _catch_sigterm(), self.make_context("tiledunwrap", words) as context:
                 self.invoke(context)

@@ -21,6 +21,7 @@ from dask.typing import Key
 from tiledunwrap.kernels.coding import code_coherence
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import phase_of
+from tiledunwrap.tiling import heap
 from tiledunwrap.tiling.graph import Graph, blame
 from tiledunwrap.tiling.grid import Box, Grid
 from tiledunwrap.tiling.store import Store
@@ -165,6 +166,7 @@ def _stage(
     keys: tuple[Key, ...],
     given: list[Any],
 ) -> Array:
+    heap.keep_on_worker()
     values = dict(zip(keys, given, strict=True))
     block = None
     for chunk in chunks:
