@@ -77,7 +77,7 @@ def warm(folder):
 
 
 def peers(folder):
-    """Arrays in memory, beside the peers. SNAPHU is left out at 4096: it would take 15 minutes."""
+    """Arrays in memory, beside the peers. SNAPHU is left out at 4096, for its time."""
     rows = []
     for kind, size in (
         ("hills", 1024),
