@@ -14,7 +14,7 @@ import tiledunwrap as tu
 from benchmarks.measuring import print_table
 from tiledunwrap.kernels.phase import angle_steps, angles, curl, radians, residues, wrap
 from tiledunwrap.methods import METHODS
-from tiledunwrap.stages import poisson
+from tiledunwrap.methods.least_squares import poisson
 
 SIZE = 128
 VARIANCES = 0.49, 0.81, 1.21

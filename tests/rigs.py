@@ -11,7 +11,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from tiledunwrap.cli import main
-from tiledunwrap.tiling.store import Store
+from tiledunwrap.scratch.records import Store
 
 COMMAND = [sys.executable, "-m", "tiledunwrap.cli"]
 

@@ -9,7 +9,7 @@ import tiledunwrap as tu
 from tiledunwrap.methods import METHODS
 from tiledunwrap.options import choose_tile
 from tiledunwrap.scene import as_scene
-from tiledunwrap.stages import survey
+from tiledunwrap.stages import validation as survey
 
 
 def refuse(*_, **__):

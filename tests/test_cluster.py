@@ -22,7 +22,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 from tests.rigs import COMMAND, assert_same_bits, eventually, files_in, local_cluster
 from tiledunwrap import InputError, TileError, read, simulate, unwrap, write
 from tiledunwrap.cli import progress
-from tiledunwrap.tiling.scratch import reports
+from tiledunwrap.scratch.folder import reports
 
 SHAPE, TILE = (300, 400), 64
 BOTH = pytest.mark.parametrize("method", ["flow", "vortex"])

@@ -18,7 +18,7 @@ from s3fs import S3FileSystem
 from tests.rigs import assert_same_bits, command, local_cluster, records_put, solved
 from tests.test_resume import DOOMED, POINTS
 from tiledunwrap import InputError, read, simulate, unwrap, write
-from tiledunwrap.tiling.store import Store
+from tiledunwrap.scratch.records import Store
 
 SCENE = simulate((128, 192), "fault")[["igram", "corr"]]
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.rigs import assert_same_bits, records_put, solved
 from tiledunwrap import InputError, TileError, simulate, unwrap
-from tiledunwrap.tiling.store import Store
+from tiledunwrap.scratch.records import Store
 
 CYCLE = 2 * np.pi
 SHAPE, TILE = (192, 256), 64

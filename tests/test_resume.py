@@ -35,7 +35,7 @@ def doomed(*arguments, **options):
 setattr(owner, name, doomed)
 main(["unwrap", *words])
 """
-STORE, WRITING = "tiledunwrap.tiling.store:Store", "tiledunwrap.formats.writing"
+STORE, WRITING = "tiledunwrap.scratch.records:Store", "tiledunwrap.formats.writing"
 POINTS = {  # and how many of the 12 tiles are solved by then
     "reading": ([STORE, "put", "corr@", "1"], 0),
     "solving": ([STORE, "put", "solve.done", "6"], 5),

@@ -14,11 +14,11 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.methods import GIVEN, Method
 from tiledunwrap.methods.skeleton import assemble
 from tiledunwrap.scene import as_scene, restore_dims
-from tiledunwrap.tiling import cluster
+from tiledunwrap.scratch import cluster
+from tiledunwrap.scratch.folder import Scratch, storing
 from tiledunwrap.tiling.graph import Graph
 from tiledunwrap.tiling.grid import Grid
 from tiledunwrap.tiling.job import Options
-from tiledunwrap.tiling.scratch import Scratch, storing
 from tiledunwrap.version import FORMAT_VERSION, __version__
 
 _CRAMPED = 512

@@ -14,13 +14,13 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.filtering import filters
+from tiledunwrap.filtering.multilook import block_mean
+from tiledunwrap.filtering.overlap import map_pixels
 from tiledunwrap.scene import as_raster, as_scene, has_data, restore_dims
 from tiledunwrap.scene.looks import as_looks, coarser_coords
 from tiledunwrap.scene.names import role_by_name
-from tiledunwrap.stages import filters
-from tiledunwrap.stages.multilook import block_mean
-from tiledunwrap.stages.overlap import map_pixels
-from tiledunwrap.stages.survey import check_phase
+from tiledunwrap.stages.validation import check_phase
 
 # Processors' coherences overshoot 1 by less than this.
 _ROUNDED_ONE = 1.01

@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.methods import METHODS, Method
-from tiledunwrap.stages.intake import reading_bytes
+from tiledunwrap.stages.staging import reading_bytes
 from tiledunwrap.tiling.budget import TILES, Needs, plan
 
 MOST_TILES = 200_000

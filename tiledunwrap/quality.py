@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.filtering.overlap import map_local, map_pixels
 from tiledunwrap.kernels import quality
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene import as_scene, has_data, restore_dims
-from tiledunwrap.stages.overlap import map_local, map_pixels
 
 _KINDS = {
     "phase-derivative-variance": (quality.derivative_variance, "radian"),

@@ -9,12 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage, sparse
 
 from tiledunwrap import simulate, unwrap
-from tiledunwrap.methods import (
-    branch_cut,
-    equivalent_residues,
-    region_growing,
-    weighted_least_squares,
-)
+from tiledunwrap.methods.least_squares import weighted as weighted_least_squares
+from tiledunwrap.methods.path_following import branch_cut, equivalent_residues, region_growing
 from tiledunwrap.simulation import wrong_cycles
 
 UNWEIGHTED = ["least-squares", "iterated-least-squares", "green"]

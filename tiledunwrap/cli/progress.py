@@ -116,7 +116,7 @@ def progress() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    from tiledunwrap.tiling.cluster import current_client
+    from tiledunwrap.scratch.cluster import current_client
 
     display = Progress(
         *("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()),

@@ -99,7 +99,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     format = check_output(scene, output, flags["overwrite"], flags["format"], scratch)
 
     from tiledunwrap import gaussian_filter, multilook, unwrap
-    from tiledunwrap.tiling.scratch import reports
+    from tiledunwrap.scratch.folder import reports
 
     if flags["nlooks"] is not None:
         scene = scene.assign_attrs(nlooks=flags["nlooks"])

@@ -25,7 +25,7 @@ from tiledunwrap.options import checked_method
 from tiledunwrap.plotting import Picture
 from tiledunwrap.scene import as_scene
 from tiledunwrap.scene.looks import as_looks
-from tiledunwrap.tiling.scratch import release
+from tiledunwrap.scratch.folder import release
 
 log = logging.getLogger("tiledunwrap")
 

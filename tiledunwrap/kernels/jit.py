@@ -25,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_PACKAGE = "tiledunwrap."
 
 
 class _CompileNotice(event.Listener):
@@ -33,7 +34,7 @@ class _CompileNotice(event.Listener):
     told = False
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
             self.told = True
             logging.getLogger("tiledunwrap").warning(
                 "compiling kernels for this machine; they are cached, so later runs start at once"

@@ -30,14 +30,14 @@ class Method:
 
 METHODS = {
     "flow": Method("flow", 64),
-    "vortex": Method("vortex", 64),
-    "least-squares": Method("least_squares", 72),
-    "iterated-least-squares": Method("iterated_least_squares", 72),
-    "weighted-least-squares": Method("weighted_least_squares", 128),
-    "green": Method("green", 72),
-    "branch-cut": Method("branch_cut", 72),
-    "region-growing": Method("region_growing", 96),
-    "equivalent-residues": Method("equivalent_residues", 96),
+    "vortex": Method("vortex.recipe", 64),
+    "least-squares": Method("least_squares.unweighted", 72),
+    "iterated-least-squares": Method("least_squares.iterated", 72),
+    "weighted-least-squares": Method("least_squares.weighted", 128),
+    "green": Method("least_squares.green", 72),
+    "branch-cut": Method("path_following.branch_cut", 72),
+    "region-growing": Method("path_following.region_growing", 96),
+    "equivalent-residues": Method("path_following.equivalent_residues", 96),
 }
 
 GIVEN = Method("given", 64)

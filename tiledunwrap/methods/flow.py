@@ -6,12 +6,12 @@ from dask.task_spec import TaskRef
 from tiledunwrap.kernels.cuts import LATTICE, minimum_cuts
 from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.phase import curl, integrate
+from tiledunwrap.scratch.records import Record
 from tiledunwrap.stages.guide import guided_tile
-from tiledunwrap.stages.settle import settle
 from tiledunwrap.stages.solvers import OVERLAP
+from tiledunwrap.stages.summary import settle
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
-from tiledunwrap.tiling.store import Record
 
 
 def recipe(pipeline: Pipeline) -> list[TaskRef]:

@@ -7,15 +7,15 @@ import dask.array as da
 import numpy as np
 
 from tiledunwrap.methods import Method
+from tiledunwrap.scratch.folder import Scratch
 from tiledunwrap.stages.finish import datum, phase_of_tile
-from tiledunwrap.stages.intake import take_in
 from tiledunwrap.stages.labels import join_labels, label_tile, labels_of
+from tiledunwrap.stages.staging import take_in
 from tiledunwrap.stages.stitch import stitch
-from tiledunwrap.stages.survey import open_job
+from tiledunwrap.stages.validation import open_job
 from tiledunwrap.tiling.graph import Graph
 from tiledunwrap.tiling.grid import Grid
 from tiledunwrap.tiling.job import Options, Pipeline
-from tiledunwrap.tiling.scratch import Scratch
 
 
 def assemble(

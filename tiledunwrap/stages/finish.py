@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from tiledunwrap.kernels.components import add_cycles
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import CYCLE
-from tiledunwrap.kernels.pieces import add_cycles
 from tiledunwrap.stages.stitch import Stitch
-from tiledunwrap.stages.survey import read_window
+from tiledunwrap.stages.validation import read_window
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job
 

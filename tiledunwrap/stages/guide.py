@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tiledunwrap.kernels.guide import ALIGN, Guide, make_guide
-from tiledunwrap.stages.survey import read_window
+from tiledunwrap.stages.validation import read_window
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job
 

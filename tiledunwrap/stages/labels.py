@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, find_pieces, paint
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.pieces import CUT_BELOW, CUT_RIGHT, find_pieces, paint
 from tiledunwrap.kernels.unionfind import connected
+from tiledunwrap.scratch.records import Record, Store
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job
-from tiledunwrap.tiling.store import Record, Store
 
 SPECK = 200, 0.125
 """Under this many pixels, with this many row ends per pixel against other data, a component is

@@ -9,11 +9,11 @@ from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.guide import HALO, ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import radians
+from tiledunwrap.scratch.records import Record
 from tiledunwrap.stages.guide import guided_tile
-from tiledunwrap.stages.settle import nearest_cycles, settle
+from tiledunwrap.stages.summary import nearest_cycles, settle
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job, Pipeline
-from tiledunwrap.tiling.store import Record
 
 OVERLAP = 64
 """A tile solver's halo. Cuts that are longer than this are left to the stitch."""

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import ARC, bundle, cheapest_offsets
+from tiledunwrap.scratch.records import Record
 from tiledunwrap.tiling.job import Job
-from tiledunwrap.tiling.store import Record
 
 
 @dataclass(frozen=True)

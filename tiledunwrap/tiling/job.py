@@ -13,11 +13,11 @@ from dask.task_spec import TaskRef
 from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.scratch.records import Record, Store
 from tiledunwrap.tiling import heap
 from tiledunwrap.tiling.graph import Graph, blame
 from tiledunwrap.tiling.grid import Box, Grid
 from tiledunwrap.tiling.raster import Raster
-from tiledunwrap.tiling.store import Record, Store
 
 
 @dataclass(frozen=True)

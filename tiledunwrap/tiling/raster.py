@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.scratch.records import Store
 from tiledunwrap.tiling.grid import Box, Grid
-from tiledunwrap.tiling.store import Store
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tiledunwrap.formats.writing.grid import main_variable
 from tiledunwrap.formats.writing.layout import Layout, announce_narrow_labels
 from tiledunwrap.formats.writing.place import Place, locate
 from tiledunwrap.formats.writing.staging import Staging
-from tiledunwrap.tiling.scratch import storing
+from tiledunwrap.scratch.folder import storing
 
 
 def write(

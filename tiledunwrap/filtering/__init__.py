@@ -1,0 +1,1 @@
+"""Local operations that users call on their own: filters, multilooking and residues."""

@@ -1,0 +1,1 @@
+"""The least-squares methods (`unweighted`, `iterated`, `weighted`, `green`) and their solvers."""

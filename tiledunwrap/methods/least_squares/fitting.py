@@ -1,0 +1,78 @@
+"""The three passes of an unweighted least-squares fit to a whole scene."""
+
+from collections.abc import Callable
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.methods.least_squares import poisson
+from tiledunwrap.methods.least_squares.strips import Strips, Surface, level_surface, save_surface
+from tiledunwrap.scratch.records import Record
+from tiledunwrap.tiling.grid import Box
+from tiledunwrap.tiling.job import Job, Pipeline
+
+FITTED = 1e-3
+"""A surface this close to the wrapped phase, in radians RMS, has no smoothing error left."""
+
+Wrapped = Callable[[Job, Box], Array]
+"""Reads a window of a phase in radians; whole cycles in it do not matter."""
+
+
+def fit(
+    pipeline: Pipeline,
+    name: str,
+    wrapped: Wrapped | TaskRef,
+    ready: TaskRef,
+    start: TaskRef | None = None,
+) -> TaskRef:
+    """The `Surface` that fits `wrapped`, which can be read once `ready` is done.
+
+    With a surface to `start` from, the fit is of the wrapped remainder, and is added to it. If
+    nothing remains, the passes do no work.
+    """
+    strips = Strips.of(pipeline.grid, pipeline.grid.shape[1])
+    shared = name, wrapped, strips, start
+    for stage, step, grid in ("rows", _rows, strips.rows), ("columns", _columns, strips.columns):
+        ready = pipeline.after(pipeline.each(f"{name}-{stage}", step, *shared, ready, grid=grid))
+    summaries = pipeline.each(f"{name}-restore", _restore, *shared, ready, grid=strips.rows)
+    return pipeline.once("level", _level, name, strips, start, summaries)
+
+
+def _finished(start: Surface | None) -> bool:
+    return start is not None and start.error < FITTED
+
+
+def _rows(
+    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
+) -> None:
+    if not _finished(start):
+        window = box.grown(1, job.grid.shape)
+        remainder = wrapped(job, window) - (start.read(job, window) if start else 0)
+        source = poisson.divergence(remainder)[box.within(window)]
+        strips.save_rows(job, f"{name}-source", box, poisson.transform_rows(source))
+
+
+def _columns(
+    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
+) -> None:
+    if not _finished(start):
+        spectrum = strips.load_columns(job, f"{name}-source", box, np.float64)
+        solved = poisson.solve_columns(spectrum, box.left, job.grid.shape[1])
+        job.save_raster(f"{name}-solved", box, solved.astype(np.float32))
+
+
+def _restore(
+    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
+) -> Record | None:
+    if _finished(start):
+        return None
+    solved = strips.load_rows(job, f"{name}-solved", box, np.float32).astype(np.float64)
+    surface = poisson.restore_rows(solved) + (start.read(job, box) if start else 0)
+    return save_surface(job, name, box, surface, wrapped(job, box))
+
+
+def _level(
+    job: Job, name: str, strips: Strips, start: Surface | None, summaries: list[Record]
+) -> Surface:
+    return start if start and _finished(start) else level_surface(job, name, strips.rows, summaries)

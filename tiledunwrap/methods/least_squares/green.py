@@ -1,0 +1,66 @@
+"""`green`: Green's identity, with its boundary term (Fornaro, Franceschetti and Lanari 1996)."""
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.methods.least_squares.green_identity import Green
+from tiledunwrap.methods.least_squares.poisson import divergence
+from tiledunwrap.methods.least_squares.strips import (
+    Strips,
+    level_surface,
+    read_guide,
+    save_surface,
+    store_guide,
+    surface_of_tile,
+)
+from tiledunwrap.scratch.records import Record
+from tiledunwrap.stages.solvers import from_surface
+from tiledunwrap.tiling.grid import Box
+from tiledunwrap.tiling.job import Job, Pipeline
+
+
+def recipe(pipeline: Pipeline) -> list[TaskRef]:
+    green = Green(pipeline.grid.shape)
+    strips = Strips.of(pipeline.grid, green.spectrum_cols)
+    rows, columns = strips.rows, strips.columns
+
+    sources = pipeline.each("sources", _sources, green, strips, store_guide(pipeline), grid=rows)
+    ready = pipeline.after(sources)
+    shares = pipeline.each("surface-term", _surface_term, green, strips, ready, grid=columns)
+    while len(shares) > 1:
+        shares = [pipeline.once("add", _add, shares[i : i + 8]) for i in range(0, len(shares), 8)]
+    rim = pipeline.once("boundary", _phase_on_rim, green, shares[0])
+    ready = pipeline.after(pipeline.each("both-terms", _both, green, strips, rim, grid=columns))
+    fits = pipeline.each("restore", _restore, green, strips, ready, grid=rows)
+    surface = pipeline.once("level", level_surface, "surface", rows, fits)
+    return from_surface(pipeline, surface_of_tile, surface)
+
+
+def _sources(job: Job, box: Box, green: Green, strips: Strips, _: None) -> None:
+    window = box.grown(1, job.grid.shape)
+    source = divergence(read_guide(job, window))[box.within(window)]
+    strips.save_rows(job, "sources", box, green.transform_rows(source))
+
+
+def _surface_term(job: Job, box: Box, green: Green, strips: Strips, _: None) -> Record:
+    spectrum = strips.load_columns(job, "sources", box, np.complex128)
+    return {"rim": green.surface_term_on_rim(spectrum, box.slices[1])}
+
+
+def _add(job: Job, shares: list[Record]) -> Record:
+    return {"rim": np.sum([share["rim"] for share in shares], axis=0)}
+
+
+def _phase_on_rim(job: Job, green: Green, surface_term: Record) -> Array:
+    return green.phase_on_rim(surface_term["rim"])
+
+
+def _both(job: Job, box: Box, green: Green, strips: Strips, rim: Array) -> None:
+    spectrum = strips.load_columns(job, "sources", box, np.complex128)
+    job.save_raster("field", box, green.both_terms(spectrum, box.slices[1], rim).astype("c8"))
+
+
+def _restore(job: Job, box: Box, green: Green, strips: Strips, _: None) -> Record:
+    surface = green.restore_rows(strips.load_rows(job, "field", box, "c8").astype(np.complex128))
+    return save_surface(job, "surface", box, surface, read_guide(job, box))

@@ -1,0 +1,72 @@
+"""`iterated-least-squares`: least squares plus the hidden phase, refitted (Banakh and Falits 2006).
+
+Least squares cannot see the part of the phase that winds round the branch points. That *hidden*
+phase is the principal value of their vortex field. What the two leave over, wrapped, is the
+smoothing error (eq. 3), and is fitted by least squares in turn until it is gone (eq. 4-6).
+"""
+
+from functools import partial
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.phase import angle_steps, curl, wrap
+from tiledunwrap.methods.least_squares.fitting import Wrapped, fit
+from tiledunwrap.methods.least_squares.strips import (
+    Surface,
+    level_surface,
+    read_guide,
+    save_surface,
+    store_guide,
+)
+from tiledunwrap.methods.vortex.field import list_charges
+from tiledunwrap.methods.vortex.multipole import CHARGE
+from tiledunwrap.methods.vortex.reduction import Reduction, accumulate, field_on, reduce_tiles
+from tiledunwrap.scratch.records import Record
+from tiledunwrap.stages.guide import Tile
+from tiledunwrap.stages.solvers import from_surface
+from tiledunwrap.tiling.grid import Box
+from tiledunwrap.tiling.job import Job, Pipeline
+
+MOST_REFITS = 3
+"""One is enough unless the smoothing error has residues of its own. Needless ones do no work."""
+
+
+def recipe(pipeline: Pipeline) -> list[TaskRef]:
+    guide = store_guide(pipeline)
+    residues = pipeline.each("residues", _residues, guide)
+    reduction = pipeline.once("reduce", reduce_tiles, residues, np.empty(0, CHARGE))
+    fields = pipeline.each("hidden", _hidden_phase, reduction)
+    hidden = pipeline.once("level", level_surface, "hidden", pipeline.grid, fields)
+
+    surface = fit(pipeline, "fit", read_guide, guide)
+    visible = pipeline.once("level", _visible_phase, hidden)
+    for turn in range(1, MOST_REFITS + 1):
+        surface = fit(pipeline, f"refit{turn}", visible, visible, start=surface)
+    return from_surface(pipeline, _with_hidden_phase, surface, hidden)
+
+
+def _residues(job: Job, box: Box, _: None) -> Record:
+    loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & box.grown(1, job.grid.shape)
+    charge = curl(angle_steps(job.raster("angle", np.int16).read(loops)))
+    return accumulate(job, box, list_charges(charge, box.top, box.left))
+
+
+def _hidden_phase(job: Job, box: Box, reduction: Reduction) -> Record:
+    """Levelled against a phase of 0, so that its principal value jumps as little as it can."""
+    return save_surface(job, "hidden", box, field_on(job, box, reduction)[0], np.zeros((1, 1)))
+
+
+def _visible_phase(job: Job, hidden: Surface) -> Wrapped:
+    return partial(_less_hidden_phase, hidden)
+
+
+def _less_hidden_phase(hidden: Surface, job: Job, window: Box) -> Array:
+    visible: Array = read_guide(job, window) - hidden.read(job, window)
+    return visible
+
+
+def _with_hidden_phase(job: Job, tile: Tile, surface: Surface, hidden: Surface) -> Array:
+    total: Array = surface.read(job, tile.window) + wrap(hidden.read(job, tile.window))
+    return total

@@ -1,0 +1,1 @@
+"""The methods that integrate along paths: branch cuts, region growing and equivalent residues."""

@@ -1,0 +1,1 @@
+"""The inverse vortex phase field method. Start at `recipe.py`."""

@@ -1,0 +1,92 @@
+"""Which voids of the scene need no counter-vortices, though they span many tiles.
+
+A void can do without if its residues are its own affair: none lies just outside it, as the other
+half of a pair would, and they add up to nothing or can leave by the edge of the scene.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.unionfind import connected
+from tiledunwrap.methods.vortex.field import as_charges, inside
+from tiledunwrap.methods.vortex.multipole import CHARGE
+from tiledunwrap.methods.vortex.void_cuts import label_voids, void_of
+from tiledunwrap.scratch.records import Record
+from tiledunwrap.tiling.grid import Box, Grid
+
+RIM = 4
+"""A residue within this many pixels of a void may have its partner inside."""
+
+_SIDES: dict[str, Any] = {
+    "near0": np.s_[:, 0],
+    "near1": np.s_[0],
+    "far0": np.s_[:, -1],
+    "far1": np.s_[-1],
+}
+
+
+def survey_voids(box: Box, window: Box, charges: Array, empty: Array) -> tuple[Array, Record]:
+    """The box's charges less those that it can spare, and a summary of the voids on its borders.
+
+    `charges` and `empty` cover the window, and count from its first pixel.
+    """
+    loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & window
+    own = inside(charges, *(range(part.start, part.stop) for part in box.within(window)))
+    own = as_charges(
+        own["row"] + window.top - box.top, own["col"] + window.left - box.left, own["charge"]
+    )
+    within = empty[loops.within(window)]
+    if within.any():
+        voids = label_voids(within)
+        noisy = voids[_near(charges[~void_of(charges, empty)], empty.shape)[loops.within(window)]]
+    else:
+        voids, noisy = np.broadcast_to(np.int32(0), within.shape), np.empty(0, np.int32)
+    void = void_of(own, voids)
+    shared = np.setdiff1d(np.concatenate([voids[side] for side in _SIDES.values()]), 0)
+    quiet = (void > 0) & ~np.isin(void, noisy)
+    undecided = quiet & np.isin(void, shared)
+    spared = quiet & ~undecided & (np.bincount(void, own["charge"])[void] == 0)
+
+    own["row"] += box.top
+    own["col"] += box.left
+    summary = {
+        name: np.where(voids[side] > 0, np.searchsorted(shared, voids[side]), -1).astype(np.int32)
+        for name, side in _SIDES.items()
+    }
+    summary |= {"noisy": np.isin(shared, noisy), "undecided": own[undecided]}
+    return own[~spared], summary | {"void": np.searchsorted(shared, void[undecided])}
+
+
+def _near(charges: Array, shape: tuple[int, ...]) -> Array:
+    near = np.zeros((shape[0] + 2 * RIM, shape[1] + 2 * RIM), np.bool_)
+    row, col = charges["row"], charges["col"]
+    for down, across in np.ndindex(2 * RIM + 2, 2 * RIM + 2):
+        near[row + down, col + across] = True
+    return near[RIM:-RIM, RIM:-RIM]
+
+
+def spared_charges(grid: Grid, tiles: list[Record]) -> Array:
+    """Join the voids across seams, and list the charges in those that need no counter-vortices."""
+    first = np.cumsum([0, *(tile["noisy"].size for tile in tiles)])
+    pairs = [np.empty((2, 0), np.int64)]
+    for one, other, axis in grid.seams():
+        ends = np.stack([tiles[one][f"far{axis}"], tiles[other][f"near{axis}"]])
+        pairs.append(ends[:, ends[0] >= 0] + first[[one, other], None])
+    joined = connected(first[-1], *np.concatenate(pairs, axis=1))
+
+    charges = np.concatenate([tile["undecided"] for tile in tiles], dtype=CHARGE)
+    void = joined[
+        np.concatenate([tile["void"] + start for tile, start in zip(tiles, first, strict=False)])
+    ]
+    spare = np.bincount(void, charges["charge"], joined.size) == 0
+    for tile, box, start in zip(tiles, grid, first, strict=False):
+        margins = box.left, box.top, grid.shape[1] - box.right, grid.shape[0] - box.bottom
+        for line in (
+            tile[name] for name, margin in zip(_SIDES, margins, strict=True) if margin == 0
+        ):
+            spare[joined[line[line >= 0] + start]] = True
+    spare[joined[np.concatenate([tile["noisy"] for tile in tiles])]] = False
+    spared: Array = charges[spare[void]]
+    return spared

@@ -1,0 +1,1 @@
+"""Where tiles wait between passes, and who may clear that folder."""

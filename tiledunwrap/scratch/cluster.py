@@ -1,0 +1,54 @@
+"""What a run asks of a dask.distributed cluster before it starts. Nothing here imports it."""
+
+import sys
+from contextlib import suppress
+from typing import Any
+
+from dask.base import get_scheduler
+
+from tiledunwrap.scratch.lease import Lease, unseen
+from tiledunwrap.scratch.records import Store
+
+USABLE = 0.7
+"""The share of its memory limit that a worker may fill. At 0.8, dask pauses it."""
+
+
+def current_client() -> Any:
+    """The blocking `Client` that dask would compute on, or None."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    with suppress(RuntimeError, ValueError):  # the configuration names a client that is gone
+        client = getattr(get_scheduler(), "__self__", None)
+        if isinstance(client, distributed.Client) and not client.asynchronous:
+            return client
+    return None
+
+
+def schedulers_here() -> list[Any]:
+    """The schedulers that run in this process."""
+    scheduler = getattr(sys.modules.get("distributed"), "Scheduler", None)
+    return [each for each in getattr(scheduler, "_instances", ()) if each.status.name == "running"]
+
+
+def tightest_worker(client: Any) -> tuple[int | None, int] | None:
+    """Usable bytes (None for no limit) and threads of the worker with the least for each thread."""
+    workers = client.sync(client.scheduler.identity)["workers"].values()
+    if limited := [worker for worker in workers if worker["memory_limit"]]:
+        worker = min(limited, key=lambda each: each["memory_limit"] / each["nthreads"])
+        return int(USABLE * worker["memory_limit"]), worker["nthreads"]
+    return (None, max(worker["nthreads"] for worker in workers)) if workers else None
+
+
+def require_shared(client: Any, lease: Lease) -> None:
+    """Raise unless every worker finds this lease's file. Later ones check for themselves."""
+    answers = client.run(_finds, lease.folder / "leases", lease.name, on_error="return")
+    # A worker that died on the way has not said no.
+    if blind := sorted(address for address, found in answers.items() if found is False):
+        raise unseen(f"{len(blind)} of {len(answers)} workers, such as {blind[0]},", lease.folder)
+
+
+def _finds(store: Store, name: str) -> bool:
+    try:
+        return store.marked(name)
+    except Exception:  # no credentials, say; each store's client has errors of its own
+        return False
