@@ -31,7 +31,10 @@ def main() -> int:
             n_workers=options.processes,
             threads_per_worker=options.threads,
             memory_limit=options.memory_limit,
-            preload=["tiledunwrap.api", "tiledunwrap.formats"],  # all workers import at once
+            preload=[
+                "tiledunwrap.api",
+                "tiledunwrap.formats.writing.api",
+            ],  # all workers import at once
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",

@@ -40,8 +40,8 @@ POINTS = {  # and how many of the 12 tiles are solved by then
     "reading": ([STORE, "put", "corr@", "1"], 0),
     "solving": ([STORE, "put", "solve.done", "6"], 5),
     "labelling": ([STORE, "put", "label.done", "4"], 12),
-    "writing": ([f"{WRITING}.chunks:Chunks", "put", "", "15"], 12),
-    "publishing": ([f"{WRITING}.staging:Staging", "publish", "", "1"], 12),
+    "writing": (["tiledunwrap.formats.common.chunks:ChunkStore", "put", "", "15"], 12),
+    "publishing": ([f"{WRITING}.partial:PartialOutput", "publish", "", "1"], 12),
 }
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from tests.formats import samples as s
 from tiledunwrap.cli import main
-from tiledunwrap.formats import summary
+from tiledunwrap.formats.reading import info as summary
 
 
 @pytest.fixture

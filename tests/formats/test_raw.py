@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.formats import samples as s
 from tiledunwrap import InputError, read
-from tiledunwrap.formats import open_raster, raw
+from tiledunwrap.formats import open_raster
+from tiledunwrap.formats.common import raw
 
 UTM = rasterio.Affine(80, 0, 660960, 0, -80, 5950880)
 
@@ -31,7 +32,7 @@ def test_any_window_of_any_layout(tmp_path_factory, interleave, order, dtype, sh
     box = tuple(
         slice(a, data.draw(st.integers(a + 1, n))) for a, n in [(top, shape[1]), (left, shape[2])]
     )
-    layout = raw.Layout(*shape[1:], np.dtype(dtype), order, shape[0], interleave)
+    layout = raw.RawLayout(*shape[1:], np.dtype(dtype), order, shape[0], interleave)
     assert_array_equal(layout.band(str(path), band)(box), bands[band][box], strict=True)
 
 

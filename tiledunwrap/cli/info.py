@@ -12,7 +12,7 @@ from tiledunwrap.cli.flags import reading_options
 @reading_options
 def command(file: str, **options: Any) -> None:
     """Print a file's format, size, type, byte order, no-data value, value range and CRS."""
-    from tiledunwrap.formats.summary import summarise
+    from tiledunwrap.formats.reading.info import summarise
 
     for number, lines in enumerate(summarise(file, **options)):
         if number and lines[0][0] != "size":

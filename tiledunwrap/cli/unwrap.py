@@ -88,7 +88,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
         raise click.UsageError("give --reference or --reference-at, not both")
     start = time.perf_counter()
 
-    from tiledunwrap.formats.writing import check_output, write
+    from tiledunwrap.formats.writing.api import check_output, write
 
     with _held_notices() as notices:
         scene = read_scene(source, flags)
@@ -141,7 +141,7 @@ def _held_notices() -> Iterator[list[logging.LogRecord]]:
 
 def _options(scene: "xr.Dataset", flags: dict[str, Any]) -> dict[str, Any]:
     """The keywords for `unwrap`. Those not given keep its own defaults."""
-    from tiledunwrap.formats.writing.grid import image_axes
+    from tiledunwrap.formats.common.image import image_axes
 
     given = {name: flags[name] for name in ("method", "tile", "min_size", "reference")}
     if flags["reference_at"]:

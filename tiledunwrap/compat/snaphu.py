@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from tiledunwrap import api
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.writing.layout import announce_narrow_labels
+from tiledunwrap.formats.common.plan import announce_narrow_labels
 
 __all__ = ["grow_conncomps", "unwrap"]
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.geometry import Geometry
-from tiledunwrap.formats import files, raw
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import raw
 from tiledunwrap.formats.gamma import read_keys
 
 _LIGHT_SPEED = 299_792_458.0

@@ -19,7 +19,7 @@ from tiledunwrap.evaluation.parameters import as_geometry
 from tiledunwrap.evaluation.rasters import WGS84, MapGrid, map_grid, sample, single
 from tiledunwrap.evaluation.table import is_table, parse_table
 from tiledunwrap.formats import files, open_raster
-from tiledunwrap.formats.grids import line_up
+from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene.looks import as_looks
 

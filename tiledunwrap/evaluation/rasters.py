@@ -12,7 +12,7 @@ from pyproj import CRS, Transformer
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats import open_raster
-from tiledunwrap.formats.grids import crs_of
+from tiledunwrap.formats.common.georeference import crs_of
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene import as_raster
 

@@ -1,18 +1,26 @@
-"""Files in and out: `read` and `open_raster` for any format, `write` for results."""
+"""Files in and out: `read` and `open_raster` for any format, `write` for results.
 
+Each module here is one format. Its `open_product` describes a file, and its `plan_output`, if the
+format can be written, says which files hold a result. The folders hold what all formats share:
+
+    reading/    finds a file's format, picks its rasters and decodes them lazily
+    writing/    computes a result into the planned files, and puts them in place
+    common/     the parts that the formats' modules are built of
+"""
+
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tiledunwrap.formats.reading import open_raster, read
-
 if TYPE_CHECKING:
-    from tiledunwrap.formats.writing import write
+    from tiledunwrap.formats.reading.api import open_raster, read
+    from tiledunwrap.formats.writing.api import write
 
 __all__ = ["open_raster", "read", "write"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "write":  # on first use, so that `tiledunwrap info` does not load the writers
-        from tiledunwrap.formats.writing import write
-
-        return write
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Load the public functions on first use, so that one format can be imported without xarray."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    side = "writing" if name == "write" else "reading"
+    return getattr(import_module(f"{__name__}.{side}.api"), name)

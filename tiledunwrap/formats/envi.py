@@ -7,11 +7,14 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, raw
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.image import OutputGrid
+from tiledunwrap.formats.common.product import Hints, Product
 
 _TYPES = {
     "1": "u1", "2": "i2", "3": "i4", "4": "f4", "5": "f8", "6": "c8", "9": "c16", "12": "u2",
@@ -40,12 +43,12 @@ def data_file(header: str) -> str:
     return found[0]
 
 
-def parse(header: str) -> tuple[dict[str, str], raw.Layout]:
+def parse(header: str) -> tuple[dict[str, str], raw.RawLayout]:
     pairs = re.findall(
         r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", files.read_text(header), re.MULTILINE
     )
     keys = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
-    return keys, raw.Layout(
+    return keys, raw.RawLayout(
         raw.count(keys, "lines", header),
         raw.count(keys, "samples", header),
         np.dtype(raw.choice(keys, "data type", header, _TYPES)),
@@ -85,7 +88,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     return replace(product, rasters=rasters)
 
 
-def _coordinates(keys: dict[str, str], layout: raw.Layout) -> dict[Hashable, Any]:
+def _coordinates(keys: dict[str, str], layout: raw.RawLayout) -> dict[Hashable, Any]:
     """GDAL knows ENVI's projections. It gets a tidy copy of the header, for two pixels."""
     if "map info" not in keys:
         return {}
@@ -106,3 +109,28 @@ def _coordinates(keys: dict[str, str], layout: raw.Layout) -> dict[Hashable, Any
             return {}
         crs = dataset.crs if dataset.crs and not dataset.crs.wkt.startswith("LOCAL") else None
         return georeference((layout.rows, layout.cols), tuple(dataset.transform), crs)
+
+
+def header_text(
+    grid: OutputGrid, dtype: DTypeLike, band_name: str, nodata: float | None = None
+) -> str:
+    keys: dict[str, object] = {
+        "samples": grid.cols,
+        "lines": grid.rows,
+        "bands": 1,
+        "header offset": 0,
+        "file type": "ENVI Standard",
+        "data type": 4 if np.dtype(dtype).kind == "f" else 1,
+        "interleave": "bsq",
+        "byte order": int(np.dtype(dtype).str[0] == ">"),
+        "band names": f"{{{band_name}}}",
+    }
+    if nodata is not None:
+        keys["data ignore value"] = nodata
+    if t := grid.upright:
+        system = "Geographic Lat/Lon" if grid.is_lonlat else "Arbitrary"
+        datum = ", WGS-84" if grid.is_lonlat else ""
+        keys["map info"] = f"{{{system}, 1, 1, {t[0]}, {t[3]}, {t[1]}, {-t[5]}{datum}}}"
+        if grid.crs:
+            keys["coordinate system string"] = f"{{{grid.crs.to_wkt(version='WKT1_ESRI')}}}"
+    return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())

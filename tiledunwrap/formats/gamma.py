@@ -1,19 +1,29 @@
 """GAMMA: a big-endian raw file, whose size is in one of several kinds of parameter file."""
 
+from __future__ import annotations
+
 import math
 import os
 import re
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, inference, raw
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import envi, files
+from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.image import as_image, find_grid
+from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, Saver
+from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.raw_writer import RawWriter, phase_and_labels, raw_plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _SIZE_KEYS = [
     ("nlines", "width"),
@@ -76,7 +86,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     product = raw.describe(
         path,
         header,
-        raw.Layout(rows, cols, dtype, ">"),
+        raw.RawLayout(rows, cols, dtype, ">"),
         hints,
         names=("GAMMA", "gamma"),
         coords=_coordinates(keys, header, (rows, cols)),
@@ -134,3 +144,17 @@ def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> d
         crs = None
     west, north, dx, dy = (raw.number(keys, name, header) for name in names)
     return georeference(shape, (dx, 0, west, 0, dy, north), crs)
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    image = as_image(result, "GAMMA")
+    grid = find_grid(image, "GAMMA")
+    phase = RawWriter(OutputBand("unw", ">f4", zero_is_missing=True))
+    files: dict[str, Saver | str] = {}
+    for file, writer in phase_and_labels(image, name, phase).items():
+        files[file] = writer
+        nodata = 0 if writer is phase else None
+        files[f"{file}.hdr"] = envi.header_text(
+            grid, writer.band.dtype, writer.band.variable, nodata
+        )
+    return raw_plan(image, name, files)

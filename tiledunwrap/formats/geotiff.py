@@ -1,11 +1,15 @@
 """GeoTIFF, as LiCSAR, HyP3 and dolphin write it, and any other raster that GDAL reads."""
 
+from __future__ import annotations
+
+import errno
+import math
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import rasterio
@@ -15,8 +19,17 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats import files
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Box, Hints, Product, Raster
+from tiledunwrap.formats.common.cf_writing import MEANINGS, flat
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid, grid_mapping
+from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, beside, require_room
+from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, Window
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tiledunwrap.formats.common.chunks import ChunkStore
+
 
 SLAB_BYTES = 1 << 23
 """GDAL keeps every block that it decodes until the file closes, so close it after this many.
@@ -26,25 +39,20 @@ Its cache limit would do the same, but is shared with everything else in the use
 
 _WARNING_FILTERS = threading.Lock()
 
+BLOCK = 256
+"""The edge of a TIFF tile."""
 
-@contextmanager
-def open_dataset(path: str, quietly: bool = True) -> Iterator[Any]:
+DOLPHIN_LABELS = 32767
+"""The file is uint16, but MintPy keeps labels as int16."""
+
+
+def open_dataset(path: str, quietly: bool = True) -> Any:
     """A rasterio dataset. `quietly` is for files in radar geometry, at which rasterio warns."""
-
-    def start() -> Any:
-        if not files.is_url(path):
-            return rasterio.open(path)
-        system, inner = files.filesystem(path)
-        return rasterio.open(inner, opener=system)
-
-    if quietly:
-        with _WARNING_FILTERS, warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = start()
-    else:
-        dataset = start()
-    with dataset:
-        yield dataset
+    start = _quiet_open if quietly else rasterio.open
+    if not files.is_url(path):
+        return start(path)
+    system, inner = files.filesystem(path)
+    return start(inner, opener=system)
 
 
 def coordinates(dataset: Any) -> dict[Any, Any]:
@@ -63,17 +71,17 @@ class _Band:
     masked: bool
     bare: bool
 
-    def __call__(self, box: Box) -> NDArray[Any]:
-        rows, cols = box
+    def __call__(self, window: Window) -> NDArray[Any]:
+        rows, cols = window
         values = np.empty((rows.stop - rows.start, cols.stop - cols.start), self.dtype)
         step = self.block_rows * max(1, SLAB_BYTES // (values[0].nbytes * self.block_rows))
         for top in range(0, len(values), step):
             slab = values[top : top + step]
-            window = (rows.start + top, rows.start + top + len(slab)), (cols.start, cols.stop)
+            part = (rows.start + top, rows.start + top + len(slab)), (cols.start, cols.stop)
             with open_dataset(self.path, quietly=self.bare) as dataset:
-                dataset.read(self.number, window=window, out=slab)
+                dataset.read(self.number, window=part, out=slab)
                 if self.masked:
-                    hidden = dataset.read_masks(self.number, window=window) == 0
+                    hidden = dataset.read_masks(self.number, window=part) == 0
                     slab[hidden] = np.nan if self.dtype.kind in "fc" else 0
         return values
 
@@ -104,7 +112,7 @@ def _describe(path: str, dataset: Any) -> Product:
         block = dataset.block_shapes[k]
         name = dataset.descriptions[k]
         unique = name and dataset.descriptions.count(name) == 1
-        rasters[name if unique else str(number)] = Raster(
+        rasters[name if unique else str(number)] = StoredRaster(
             path,
             _Band(path, number, dtype, block[0], masked, dataset.transform.is_identity),
             dataset.shape,
@@ -139,3 +147,103 @@ def _check_length(path: str, dataset: Any) -> None:
     )
     if needed > (actual := files.size(path)):
         raise InputError(f"{path} is cut short: it has {actual} bytes, and needs {needed}")
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    return _plan(
+        result, name, OutputBand("unw", "f4"), math.nan, OutputBand("conncomp", "u4"), None
+    )
+
+
+def plan_dolphin_output(result: xr.Dataset, name: str) -> OutputPlan:
+    # No pixel gets the labels' no-data value: readers only ask whether a label is nonzero.
+    phase = OutputBand("unw", "f4", zero_is_missing=True)
+    return _plan(
+        result, name, phase, 0, OutputBand("conncomp", "u2", highest=DOLPHIN_LABELS), 65535
+    )
+
+
+def _plan(
+    result: xr.Dataset,
+    name: str,
+    phase: OutputBand,
+    no_phase: float,
+    labels: OutputBand,
+    no_label: int | None,
+) -> OutputPlan:
+    image = as_image(result, "GeoTIFF")
+    grid, tags, gcps = find_grid(image, "GeoTIFF"), flat(image.attrs), _control_points(image)
+    # An input's own tags that GDAL would obey.
+    tags = {k: v for k, v in tags.items() if not k.startswith(("STATISTICS_", "AREA_OR_POINT"))}
+    attrs = {**MEANINGS["unw"], **image["unw"].attrs}
+    units = "radians" if attrs["units"] in ("rad", "radian") else str(attrs["units"])
+    files = {name: _Tiff(phase, grid, gcps, no_phase, tags, str(attrs["long_name"]), units)}
+    if "conncomp" in image:
+        files[beside(name)] = _Tiff(labels, grid, gcps, no_label, tags, "connected component", "")
+    rasters = {tiff.band.variable: image[tiff.band.variable].variable for tiff in files.values()}
+    stale = [file + end for file in (name, beside(name)) for end in (".aux.xml", ".ovr", ".msk")]
+    return OutputPlan(rasters, files, labels.highest, (*stale, beside(name)))
+
+
+def _control_points(image: xr.Dataset) -> Any:
+    mapping = grid_mapping(image)
+    if mapping is None or "gcps" not in image[mapping].attrs:
+        return None
+    import rioxarray  # noqa: F401
+
+    return image.rio.get_gcps()
+
+
+@dataclass(frozen=True)
+class _Tiff:
+    band: OutputBand
+    grid: OutputGrid
+    gcps: Any
+    nodata: float | None
+    tags: dict[str, Any]
+    description: str
+    units: str
+
+    def __call__(self, path: Path, chunks: Mapping[str, ChunkStore]) -> None:
+        grid, dtype = self.grid, np.dtype(self.band.dtype)
+        # A narrow scene gets narrow tiles, which TIFF wants in multiples of 16.
+        height, width = (min(BLOCK, math.ceil(n / 16) * 16) for n in (grid.rows, grid.cols))
+        blocks = math.ceil(grid.rows / height) * math.ceil(grid.cols / width)
+        size = blocks * height * width * dtype.itemsize
+        profile: dict[str, Any] = {"tiled": True, "blockysize": height, "blockxsize": width}
+        if dtype.kind == "u":  # noisy phase hardly shrinks, so only the labels are compressed
+            profile |= {"compress": "deflate", "zlevel": 1}
+        if self.gcps:
+            profile["gcps"] = self.gcps
+        elif grid.transform:
+            profile["transform"] = rasterio.Affine.from_gdal(*grid.transform)
+        require_room(path, size + 2**16 if dtype.kind == "f" else size // 10 + 2**16)
+
+        profile |= {"dtype": dtype, "crs": grid.crs, "nodata": self.nodata, "bigtiff": "if_safer"}
+        with _quiet_open(path, "w", "GTiff", grid.cols, grid.rows, 1, **profile) as tiff:
+            tiff.update_tags(**{k: v for k, v in self.tags.items() if k not in ("bidx", "ns")})
+            tiff.descriptions, tiff.units = [self.description], [self.units]
+            for window in chunks[self.band.variable].windows(BLOCK):
+                values = self.band.values(chunks, window)
+                tiff.write(values[np.newaxis], window=window)
+
+        with _quiet_open(path) as tiff:
+            _verify(tiff, path.stat().st_size)
+
+
+def _verify(tiff: Any, length: int) -> None:
+    """Raise unless every tile is in the file. rasterio reports no failure from closing one."""
+    for (row, col), _ in tiff.block_windows(1):
+        offset, size = (
+            int(tiff.get_tag_item(f"BLOCK_{item}_{col}_{row}", "TIFF", bidx=1) or 0)
+            for item in ("OFFSET", "SIZE")
+        )
+        if not size or offset + size > length:
+            raise OSError(errno.EIO, "GDAL did not write the whole file; is the disk full?")
+
+
+def _quiet_open(*arguments: Any, **options: Any) -> Any:
+    """`rasterio.open`, without its warning about scenes in radar geometry."""
+    ignoring = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+    with _WARNING_FILTERS, ignoring:
+        return rasterio.open(*arguments, **options)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, inference, raw
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats.common.product import Hints, Product
 
 COMPLEX_SUFFIXES = (".int", ".flat", ".cpx", ".c8", ".slc")
 """They settle the type only where the values do not. `.diff` is used for both kinds."""
@@ -33,7 +34,7 @@ def open_product(path: str, hints: Hints) -> Product:
     return replace(product, roles={"main": str(layout.count)})
 
 
-def _from_width(path: str, size: int, width: int, hints: Hints) -> raw.Layout:
+def _from_width(path: str, size: int, width: int, hints: Hints) -> raw.RawLayout:
     dtype = raw.parse_type(hints.dtype) if hints.dtype else _guess_type(path, hints)
     rows, rest = divmod(size, width * dtype.itemsize)
     if rest or not rows:
@@ -42,7 +43,7 @@ def _from_width(path: str, size: int, width: int, hints: Hints) -> raw.Layout:
             f"({width * dtype.itemsize} bytes each as {raw.type_name(dtype)}): the width is "
             "wrong, or the file is cut short"
         )
-    layout = raw.Layout(rows, width, dtype, byte_order(path, dtype, hints))
+    layout = raw.RawLayout(rows, width, dtype, byte_order(path, dtype, hints))
     near = range(width // WIDTH_RANGE, width * WIDTH_RANGE + 1)
     candidates = [k for k in inference.divisors(rows * width) if k in near or k == rows]
     if better := raw.better_width(path, layout, candidates):
@@ -71,7 +72,7 @@ def _guess_type(path: str, hints: Hints) -> np.dtype[Any]:
     )
 
 
-def _like_the_phase(path: str, size: int, shape: tuple[int, int], hints: Hints) -> raw.Layout:
+def _like_the_phase(path: str, size: int, shape: tuple[int, int], hints: Hints) -> raw.RawLayout:
     """A coherence or a mask: bytes, floats, or amplitude and coherence in alternate lines."""
     rows, cols = shape
     per_pixel, rest = divmod(size, rows * cols)
@@ -97,7 +98,7 @@ def _like_the_phase(path: str, size: int, shape: tuple[int, int], hints: Hints) 
     is_whole_doubles = per_pixel == 8 and words.any(axis=0).sum() == 1  # the low halves are 0
     if is_whole_doubles or (per_pixel > 1 and not inference.fitting_orders(runs, 4)):
         dtype, count = np.dtype("f8" if per_pixel == 8 else "i4"), 1
-    return raw.Layout(rows, cols, dtype, byte_order(path, dtype, hints), count)
+    return raw.RawLayout(rows, cols, dtype, byte_order(path, dtype, hints), count)
 
 
 def byte_order(path: str, dtype: np.dtype[Any], hints: Hints) -> str:

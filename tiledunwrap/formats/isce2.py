@@ -1,16 +1,27 @@
 """ISCE2: a raw file with an `.xml` beside it, or a `.vrt`."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, raw
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
+from tiledunwrap.formats.common.plan import OutputPlan, Saver
+from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.raw_writer import PHASE, RawWriter, phase_and_labels, raw_plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 NAMES = ("ISCE2", "isce2")
 
@@ -35,7 +46,7 @@ def find_header(path: str) -> str | None:
 def open_product(path: str, header: str, hints: Hints) -> Product:
     root = _parse(header)
     keys = _properties(root)
-    layout = raw.Layout(
+    layout = raw.RawLayout(
         raw.count(keys, "length", header),
         raw.count(keys, "width", header),
         np.dtype(raw.choice(keys, "data_type", header, _XML_TYPES)),
@@ -66,7 +77,7 @@ def open_vrt(header: str, hints: Hints) -> Product | None:
     path = files.first_file(files.sibling(header, name), files.stem(header))
     if path is None:
         raise InputError(f"{header} describes {name}, which does not exist")
-    layout = raw.Layout(
+    layout = raw.RawLayout(
         raw.count(keys, "rasterYSize", header),
         raw.count(keys, "rasterXSize", header),
         np.dtype(raw.choice(keys, "dataType", header, _VRT_TYPES, "byte")),
@@ -94,7 +105,9 @@ def open_vrt(header: str, hints: Hints) -> Product | None:
     return None
 
 
-def _placement(keys: dict[str, str], layout: raw.Layout, header: str) -> tuple[str, int, int, int]:
+def _placement(
+    keys: dict[str, str], layout: raw.RawLayout, header: str
+) -> tuple[str, int, int, int]:
     pixel = int(raw.number(keys, "PixelOffset", header, layout.dtype.itemsize))
     line = int(raw.number(keys, "LineOffset", header, pixel * layout.cols))
     return (
@@ -130,7 +143,7 @@ def _properties(element: ElementTree.Element) -> dict[str, str]:
 
 
 def _xml_coordinates(
-    root: ElementTree.Element, layout: raw.Layout, header: str
+    root: ElementTree.Element, layout: raw.RawLayout, header: str
 ) -> dict[Hashable, Any]:
     """Longitude and latitude of a geocoded file. In radar geometry the same keys count looks."""
     parts = {part.get("name", "").lower(): _properties(part) for part in root.findall("component")}
@@ -151,7 +164,7 @@ def _xml_coordinates(
 
 
 def _vrt_coordinates(
-    root: ElementTree.Element, layout: raw.Layout, header: str
+    root: ElementTree.Element, layout: raw.RawLayout, header: str
 ) -> dict[Hashable, Any]:
     text = root.findtext("GeoTransform")
     try:
@@ -161,3 +174,80 @@ def _vrt_coordinates(
         return georeference((layout.rows, layout.cols), transform, crs)
     except ValueError as error:
         raise InputError(f"{header} has a GeoTransform or SRS that is not valid") from error
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    image = as_image(result, "ISCE2")
+    grid = find_grid(image, "ISCE2")
+    files: dict[str, Saver | str] = {}
+    for file, writer in phase_and_labels(image, name, RawWriter(PHASE, amplitude=True)).items():
+        files[file] = writer
+        files[f"{file}.xml"] = _xml_text(file, grid, writer.band.dtype, writer.count)
+        files[f"{file}.vrt"] = _vrt_text(file, grid, writer.band.dtype, writer.count)
+        if grid.transform and not grid.is_lonlat:
+            files[f"{file}.aux.xml"] = _aux_text(grid)
+    return raw_plan(image, name, files)
+
+
+def _xml_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
+    def add(parent: ElementTree.Element, **properties: object) -> None:
+        for key, value in properties.items():
+            ElementTree.SubElement(
+                ElementTree.SubElement(parent, "property", name=key), "value"
+            ).text = str(value)
+
+    root = ElementTree.Element("imageFile")
+    add(root, width=grid.cols, length=grid.rows, number_bands=bands, scheme="BIL", byte_order="l")
+    add(root, data_type="FLOAT" if np.dtype(dtype).kind == "f" else "BYTE", access_mode="read")
+    add(root, file_name=name, extra_file_name=f"{name}.vrt")
+    if bands == 2:
+        add(root, image_type="unw")
+    for number, size, start, step in ((1, grid.cols, 0, 1), (2, grid.rows, 3, 5)):
+        axis = ElementTree.SubElement(root, "component", name=f"coordinate{number}")
+        ElementTree.SubElement(axis, "factorymodule").text = "isceobj.Image"
+        ElementTree.SubElement(axis, "factoryname").text = "createCoordinate"
+        add(axis, size=size)
+        if grid.transform and grid.is_lonlat:  # the corner, as GDAL and ISCE2's VRTs take it
+            add(axis, startingvalue=grid.transform[start], delta=grid.transform[step])
+    return _text(root)
+
+
+def _vrt_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
+    root = _placed(
+        ElementTree.Element("VRTDataset", rasterXSize=str(grid.cols), rasterYSize=str(grid.rows)),
+        grid,
+    )
+    size, phase = np.dtype(dtype).itemsize, np.dtype(dtype).kind == "f"
+    for number in range(bands):
+        band = ElementTree.SubElement(
+            root, "VRTRasterBand", band=str(number + 1), subClass="VRTRawRasterBand"
+        )
+        band.set("dataType", "Float32" if phase else "Byte")
+        ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = name
+        fields = {
+            "ByteOrder": "LSB",
+            "ImageOffset": number * grid.cols * size,
+            "PixelOffset": size,
+            "LineOffset": bands * grid.cols * size,
+        }
+        for key, value in (fields | ({"NoDataValue": 0} if phase else {})).items():
+            ElementTree.SubElement(band, key).text = str(value)
+    return _text(root)
+
+
+def _aux_text(grid: OutputGrid) -> str:
+    """GDAL's side file, for a grid that the format's own header cannot describe."""
+    return _text(_placed(ElementTree.Element("PAMDataset"), grid))
+
+
+def _placed(root: ElementTree.Element, grid: OutputGrid) -> ElementTree.Element:
+    if grid.crs:
+        ElementTree.SubElement(root, "SRS").text = grid.crs.to_wkt()
+    if grid.transform:
+        ElementTree.SubElement(root, "GeoTransform").text = ", ".join(map(str, grid.transform))
+    return root
+
+
+def _text(root: ElementTree.Element) -> str:
+    ElementTree.indent(root, "    ")
+    return ElementTree.tostring(root, encoding="unicode") + "\n"

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import hdf5
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Box, Fetch, Product, Raster
+from tiledunwrap.formats.common import hdf5
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.product import Fetch, Product, StoredRaster, Window
 
 PHASE, COHERENCE, UNWRAPPED = "wrappedInterferogram", "coherenceMagnitude", "unwrappedPhase"
 _LAYERS = (PHASE, COHERENCE, UNWRAPPED, "connectedComponents", "mask")
@@ -24,11 +24,11 @@ class _Valid:
 
     codes: Fetch
 
-    def __call__(self, box: Box) -> NDArray[Any]:
+    def __call__(self, window: Window) -> NDArray[Any]:
         code = np.arange(256)
         valid = (code < 100) & (code // 10 > 0) & (code % 10 > 0)
         # Newer products keep other flags above the low byte.
-        return valid[self.codes(box).astype(np.uint8, copy=False)]
+        return valid[self.codes(window).astype(np.uint8, copy=False)]
 
 
 def open_product(path: str, file: Any, variable: str | None) -> Product:
@@ -51,9 +51,11 @@ def open_product(path: str, file: Any, variable: str | None) -> Product:
     group = file[main].parent
     coords = _coordinates(group, file[main].shape)
 
-    def describe(dataset: Any) -> Raster:
+    def describe(dataset: Any) -> StoredRaster:
         fetch, block, stored = hdf5.access(path, dataset)
-        raster = Raster(path, fetch, dataset.shape, stored.newbyteorder("="), block, coords=coords)
+        raster = StoredRaster(
+            path, fetch, dataset.shape, stored.newbyteorder("="), block, coords=coords
+        )
         if dataset.name.endswith("/mask"):
             return replace(raster, fetch=_Valid(fetch), dtype=np.dtype(bool), stored_type="code")
         fill = np.ravel(dataset.attrs.get("_FillValue", []))

@@ -5,8 +5,9 @@ import math
 from numpy.lib import format as npy_format
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, raw
-from tiledunwrap.formats.raster import Hints, Product, Raster, bands, default_dims
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, bands, default_dims
 
 
 def open_product(path: str, hints: Hints) -> Product:
@@ -28,7 +29,7 @@ def open_product(path: str, hints: Hints) -> Product:
     inner = (shape[:k] if by_columns else shape[k + 1 :] for k in range(len(shape)))
     fetch = raw.Bytes(path, dtype, offset, tuple(math.prod(s) * dtype.itemsize for s in inner))
     block = (*shape[:-1], 1) if by_columns else (*[1] * (len(shape) - 1), shape[-1])
-    raster = Raster(
+    raster = StoredRaster(
         path,
         fetch,
         shape,

@@ -1,16 +1,32 @@
 """ROI_PAC: a raw file with an `.rsc` beside it. The extension gives the type."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, inference, raw
-from tiledunwrap.formats.grids import georeference
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import envi, files
+from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
+from tiledunwrap.formats.common.plan import OutputPlan, Saver
+from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.raw_writer import (
+    LABELS,
+    PHASE,
+    RawWriter,
+    phase_and_labels,
+    raw_plan,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _TYPES = {
     ".int": ("c8", 1), ".slc": ("c8", 1), ".dem": ("i2", 1), ".flg": ("u1", 1), ".byt": ("u1", 1),
@@ -18,6 +34,14 @@ _TYPES = {
 }  # fmt: skip
 _OF_THE_FILE = re.compile(r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PROJECTION|DATUM|EPSG")
 """The other keys, such as WAVELENGTH and DATE12, describe the scene and become its attributes."""
+
+
+RSC_OWN = re.compile(
+    "WIDTH|(FILE_)?LENGTH|[XY](MIN|MAX|_FIRST|_STEP|_UNIT)|Z_(OFFSET|SCALE)|PROJECTION|DATUM|EPSG"
+    "|UTM_ZONE|DATA_TYPE|BANDS|INTERLEAVE|BYTE_ORDER|FILE_(TYPE|PATH)|UNIT|NO_DATA_VALUE|PROCESSOR"
+    "|AREA_OR_POINT"
+)
+"""Keys that describe a file and not its scene, and so are not passed on from the input."""
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
@@ -28,7 +52,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     guess = raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"), 1
     dtype, count = _TYPES.get(files.suffix(path), guess)
     order = ">" if keys.get("BYTE_ORDER", "").lower().startswith("big") else "<"
-    layout = raw.Layout(rows, cols, np.dtype(dtype), order, count)
+    layout = raw.RawLayout(rows, cols, np.dtype(dtype), order, count)
     if hints.dtype and not (count == 2 and raw.parse_type(hints.dtype).name == "float32"):
         layout = replace(layout, dtype=raw.parse_type(hints.dtype), count=1)
     elif count == 2 and per_pixel == 4 and not _alternates(path, replace(layout, count=1)):
@@ -54,7 +78,7 @@ def _is_real(path: str, order: str) -> bool:
     return inference.is_complex(inference.byte_runs(path), f"{order}f4") is False
 
 
-def _alternates(path: str, layout: raw.Layout) -> bool:
+def _alternates(path: str, layout: raw.RawLayout) -> bool:
     """Whether lines take turns, as in a two-band file that is cut off at its half."""
     with np.errstate(all="ignore"):
         lines = np.nan_to_num(raw.middle(path, layout)[1].astype(float))
@@ -84,3 +108,37 @@ def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> d
         return georeference(shape, (dx, 0, west, 0, dy, north), crs)
     except ValueError as error:
         raise InputError(f"{header} names a CRS that is not known: {crs}") from error
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    image = as_image(result, "ROI_PAC")
+    grid = find_grid(image, "ROI_PAC")
+    files: dict[str, Saver | str] = {}
+    for file, writer in phase_and_labels(image, name, RawWriter(PHASE, amplitude=True)).items():
+        files[file] = writer
+        files[f"{file}.rsc"] = _rsc_text(grid, image.attrs, labels=writer.band is LABELS)
+        if writer.band is LABELS:  # GDAL's ROI_PAC driver knows no such file
+            files[f"{file}.hdr"] = envi.header_text(grid, LABELS.dtype, "conncomp")
+    return raw_plan(image, name, files)
+
+
+def _rsc_text(grid: OutputGrid, attrs: Mapping[Any, Any], labels: bool) -> str:
+    """A ROI_PAC header. Upper-case attributes, such as WAVELENGTH and DATE12, are passed on."""
+    keys: dict[str, object] = {"WIDTH": grid.cols, "FILE_LENGTH": grid.rows}
+    keys |= {"XMIN": 0, "XMAX": grid.cols - 1, "YMIN": 0, "YMAX": grid.rows - 1}
+    if labels:
+        keys |= {"DATA_TYPE": "uint8", "BANDS": 1}
+    if t := grid.upright:
+        keys |= {"X_FIRST": t[0], "X_STEP": t[1], "Y_FIRST": t[3], "Y_STEP": t[5]}
+    if t and grid.crs:
+        unit = "degrees" if grid.crs.is_geographic else "meters"
+        keys |= {"X_UNIT": unit, "Y_UNIT": unit}
+        if code := grid.crs.to_epsg():
+            keys["EPSG"] = code
+        if code == 4326 or code in range(32601, 32661):  # ROI_PAC's UTM zones are all northern
+            keys |= {"PROJECTION": "LL" if code == 4326 else f"UTM{code % 100}", "DATUM": "WGS84"}
+    for key, value in attrs.items():
+        scalar = isinstance(value, str | int | float | np.number) and str(value).strip()
+        if scalar and re.fullmatch("[A-Z][A-Z0-9_]*", str(key)) and not RSC_OWN.fullmatch(key):
+            keys[key] = " ".join(str(value).split())
+    return "".join(f"{key:<24} {value}\n" for key, value in keys.items())

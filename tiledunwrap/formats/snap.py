@@ -1,13 +1,24 @@
 """The folder that SNAP's "Snaphu Export" writes."""
 
+from __future__ import annotations
+
 import logging
 import os
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi, files, inference, raw
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats import envi, files
+from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats.common.image import as_image, find_grid
+from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, Saver
+from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.raw_writer import RawWriter
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 IMAGE, HEADER, CONFIG = ".snaphu.img", ".snaphu.hdr", "snaphu.conf"
 
@@ -110,3 +121,12 @@ def _one_image(path: str, hints: Hints) -> Product:
     order = orders[0] if len(orders) == 1 else hints.likely_order or "<"
     names = ("SNAP export", "snap")
     return raw.describe(path, header, replace(layout, order=order), hints, names=names, keys=keys)
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    """SNAP's import sets no no-data value and takes no labels, so no data stays NaN."""
+    image = as_image(result, "SNAP")
+    header = envi.header_text(find_grid(image, "SNAP"), "<f4", "UnwPhase")
+    files: dict[str, Saver | str] = {name: RawWriter(OutputBand("unw", "<f4"))}
+    files[f"{os.path.splitext(name)[0]}.hdr"] = header
+    return OutputPlan({"unw": image["unw"].variable}, files)

@@ -1,16 +1,22 @@
 """Zarr, format 2 or 3: a group of variables, with or without xarray's metadata, or one array."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.raster import Box, Hints, Product, default_dims
-from tiledunwrap.formats.variables import rasters_of
+from tiledunwrap.formats.common.cf_reading import rasters_of
+from tiledunwrap.formats.common.cf_writing import describe, is_raster, plain
+from tiledunwrap.formats.common.chunks import CODEC, ChunkStore
+from tiledunwrap.formats.common.plan import OutputPlan
+from tiledunwrap.formats.common.product import Hints, Product, Window, default_dims
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,8 +26,8 @@ class _Variable:
     def __repr__(self) -> str:
         return f"zarr variable {self.array.path}"
 
-    def __call__(self, box: Box) -> NDArray[Any]:
-        values: NDArray[Any] = self.array[box]
+    def __call__(self, window: Window) -> NDArray[Any]:
+        values: NDArray[Any] = self.array[window]
         return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
@@ -93,3 +99,40 @@ def _without_xarray(arrays: dict[str, Any], attrs: Any) -> xr.Dataset:
             variables[name] = xr.Variable(tuple(dims), blank, own)
     coords = {n: a[:] for n, a in arrays.items() if n in sizes and a.shape == (sizes[n],)}
     return xr.Dataset(variables, coords, dict(attrs))
+
+
+def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
+    return OutputPlan({str(key): v for key, v in result.variables.items() if is_raster(v)}, {})
+
+
+def documents(result: xr.Dataset, chunks: Mapping[str, ChunkStore]) -> dict[str, bytes]:
+    """Everything in the store but `chunks`, by key. The root, which makes it a store, is last."""
+    from zarr.codecs import BloscCodec
+    from zarr.storage import MemoryStore
+
+    skeleton = describe(result)
+    skeleton.attrs = plain(skeleton.attrs)
+    for name, variable in skeleton.variables.items():
+        variable.attrs = plain(variable.attrs)
+        if name in chunks:
+            stored = chunks[str(name)]
+            variable.data = da.empty(stored.shape, dtype=stored.dtype, chunks=-1)
+            size = stored.dtype.itemsize
+            variable.encoding = {
+                "chunks": stored.chunk,
+                "compressors": [BloscCodec(**CODEC, shuffle="shuffle", typesize=size)],
+                "chunk_key_encoding": {"name": "default", "separator": "."},
+                # A lost chunk then reads as no data, or as label 0.
+                "fill_value": np.nan if stored.dtype.kind in "fc" else stored.dtype.type(0),
+            }
+        else:
+            variable.load()
+
+    keys: dict[str, Any] = {}
+    with warnings.catch_warnings():
+        # Of consolidated metadata and fixed-width text, both of which xarray reads.
+        warnings.filterwarnings("ignore", message=".*Zarr (format|V)? ?3 specification")
+        skeleton.to_zarr(
+            MemoryStore(keys), compute=False, zarr_format=3, consolidated=True, safe_chunks=False
+        )
+    return {key: keys[key].to_bytes() for key in sorted(keys, key=lambda key: key == "zarr.json")}

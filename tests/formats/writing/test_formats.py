@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint
 
 from tiledunwrap import InputError
-from tiledunwrap.formats.writing import chunks, write
+from tiledunwrap.formats import write
+from tiledunwrap.formats.common import chunks
 
 # format: name, the labels' file and type, the phase's band, whether 0 means no data
 RASTERS = {

@@ -11,8 +11,8 @@ import xarray as xr
 from distributed import Client, get_task_stream
 
 from tiledunwrap import InputError
-from tiledunwrap.formats.writing import write
-from tiledunwrap.formats.writing.chunks import Chunks, align
+from tiledunwrap.formats import write
+from tiledunwrap.formats.common.chunks import ChunkStore, align
 from tiledunwrap.formats.writing.place import locate
 
 NAMES = ["x.zarr", "x.tif", "x.unw", "x.nc", "x.grd"]
@@ -68,6 +68,6 @@ def test_a_sliver_of_a_first_tile_does_not_set_the_chunks():
 
 
 def test_a_worker_on_another_disk_says_so(tmp_path):
-    chunks = Chunks(locate(tmp_path / "elsewhere"), (2, 2), (2, 2), np.dtype("f4"))
+    chunks = ChunkStore(locate(tmp_path / "elsewhere"), (2, 2), (2, 2), np.dtype("f4"))
     with pytest.raises(InputError, match="all workers share"):
         chunks.put((0, 0), np.ones((2, 2)))

@@ -15,7 +15,8 @@ import pytest
 import xarray as xr
 
 from tiledunwrap import InputError
-from tiledunwrap.formats.writing import place, write
+from tiledunwrap.formats import write
+from tiledunwrap.formats.writing import place
 
 NAMES = ["x.zarr", "x.tif", "x.unw", "x.nc"]
 

@@ -1,25 +1,26 @@
 """The formats that can be written, and which one a name asks for."""
 
 import os
-from collections.abc import Callable
+import pkgutil
+from typing import cast
 
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.writing import geotiff, netcdf, raw, zarr_store
-from tiledunwrap.formats.writing.layout import Layout
+from tiledunwrap.formats.common.plan import OutputPlan
 
-FORMATS: dict[str, Callable[[xr.Dataset, str], Layout]] = {
-    "zarr": zarr_store.layout,
-    "geotiff": geotiff.plain,
-    "dolphin": geotiff.dolphin,
-    "netcdf": netcdf.cf,
-    "gmt": netcdf.gmt,
-    "isce2": raw.isce2,
-    "roipac": raw.roipac,
-    "gamma": raw.gamma,
-    "snap": raw.snap,
+FORMATS = {
+    "zarr": "zarr_store.plan_output",
+    "geotiff": "geotiff.plan_output",
+    "dolphin": "geotiff.plan_dolphin_output",
+    "netcdf": "netcdf.plan_output",
+    "gmt": "netcdf.plan_gmt_output",
+    "isce2": "isce2.plan_output",
+    "roipac": "roipac.plan_output",
+    "gamma": "gamma.plan_output",
+    "snap": "snap.plan_output",
 }
+"""Each format's function in `tiledunwrap.formats`, by name, so that a run loads only its own."""
 
 SPELLINGS = {"isce": "isce2", "roi_pac": "roipac", "gtiff": "geotiff", "gmtsar": "gmt"}
 
@@ -55,3 +56,9 @@ def choose(name: str, format: str | None, family: str | None) -> str:
         f"cannot tell the format of {name} from its ending {os.path.splitext(name)[1]!r}; "
         "use .zarr, .tif, .nc, .grd or .unw, or give --format"
     )
+
+
+def plan_output(format: str, result: xr.Dataset, name: str) -> OutputPlan:
+    """The files that hold `result` in this format, the main one being called `name`."""
+    planner = pkgutil.resolve_name(f"tiledunwrap.formats.{FORMATS[format]}")
+    return cast(OutputPlan, planner(result, name))

@@ -1,10 +1,9 @@
 """The one dask graph that writes an output. Only small numbers come back to the client."""
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import accumulate
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -12,15 +11,13 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from tiledunwrap.formats.writing.chunks import Chunks
+from tiledunwrap.formats.common.chunks import ChunkStore
+from tiledunwrap.formats.common.plan import Saver
 from tiledunwrap.formats.writing.place import Place
-
-Saver = Callable[[Path, Mapping[str, Chunks]], None]
-"""Makes one file at a local path from the spooled variables."""
 
 
 def store(
-    arrays: Mapping[str, Any], chunks: Mapping[str, Chunks], savers: Mapping[Place, Saver]
+    arrays: Mapping[str, Any], chunks: Mapping[str, ChunkStore], savers: Mapping[Place, Saver]
 ) -> int:
     """Put every block in its chunks, then run the savers. Returns the highest label seen."""
     token = uuid.uuid4().hex
@@ -43,12 +40,14 @@ def store(
     return int(da.Array(graph, final, ((1,) * max(1, len(jobs)),), np.int64).compute()[0])
 
 
-def _put(chunks: Chunks, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
+def _put(chunks: ChunkStore, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
     chunks.put(origin, block)
     return int(np.nanmax(block, initial=0)) if labels else 0
 
 
-def _save(place: Place, saver: Saver, chunks: Mapping[str, Chunks], highest: int) -> NDArray[Any]:
+def _save(
+    place: Place, saver: Saver, chunks: Mapping[str, ChunkStore], highest: int
+) -> NDArray[Any]:
     try:
         with place.building() as path:
             saver(path, chunks)

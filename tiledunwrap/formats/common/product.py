@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
+Window = tuple[slice, ...]
 """A window: one slice per dimension, each with its start and stop given, and no step."""
 
-Fetch = Callable[[Box], NDArray[Any]]
+Fetch = Callable[[Window], NDArray[Any]]
 """Reads a window into a new array in native byte order. Picklable, and safe on many threads."""
 
 
@@ -30,7 +30,7 @@ class Hints:
 
 
 @dataclass(frozen=True)
-class Raster:
+class StoredRaster:
     """One band or variable of a file, as stored."""
 
     path: str
@@ -60,7 +60,7 @@ class Product:
     """The format's name, for people."""
     family: str
     """The format's name, for the writers."""
-    rasters: dict[str, Raster]
+    rasters: dict[str, StoredRaster]
     sources: list[str]
     roles: dict[str, str] = field(default_factory=dict)
     """Which raster is `igram`, `corr` or `mask`, or the `main` one, where the format says so."""
@@ -70,7 +70,7 @@ class Product:
     """The format stores the bottom row first, and every other tool shows it last."""
 
 
-def bands(rasters: list[Raster]) -> dict[str, Raster]:
+def bands(rasters: list[StoredRaster]) -> dict[str, StoredRaster]:
     """Rasters under their band numbers, which count from 1."""
     return {str(number): raster for number, raster in enumerate(rasters, 1)}
 

@@ -23,7 +23,7 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.formats.writing.place import LocalPlace, Place
 
 
-class Staging:
+class PartialOutput:
     """The hidden folder in which one output is built."""
 
     def __init__(self, output: Place) -> None:

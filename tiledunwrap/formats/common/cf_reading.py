@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tiledunwrap.formats import lazy
-from tiledunwrap.formats.raster import Box, Fetch, Raster
+from tiledunwrap.formats.common import lazy
+from tiledunwrap.formats.common.product import Fetch, StoredRaster, Window
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range"}
 _LINKS = {"grid_mapping", "coordinates", "dtype", "_Unsigned"}
@@ -25,15 +25,15 @@ class _Unsigned:
 
     signed: Fetch
 
-    def __call__(self, box: Box) -> NDArray[Any]:
-        values = self.signed(box)
+    def __call__(self, window: Window) -> NDArray[Any]:
+        values = self.signed(window)
         return values.view(f"u{values.itemsize}")
 
 
-def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Raster]:
+def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, StoredRaster]:
     """Describe a dataset that was opened without masking and scaling. It may then be closed."""
 
-    def describe(name: Hashable, coords: dict[Hashable, Any]) -> Raster:
+    def describe(name: Hashable, coords: dict[Hashable, Any]) -> StoredRaster:
         variable = dataset.variables[name]
         fetch, block, stored = opener(str(name))
         attrs = variable.attrs
@@ -41,7 +41,7 @@ def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Rast
         if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
             unsigned = np.dtype(stored.str.replace("i", "u"))
             fetch, fill, stored = _Unsigned(fetch), fill.astype(stored).astype(unsigned), unsigned
-        return Raster(
+        return StoredRaster(
             path,
             fetch,
             variable.shape,

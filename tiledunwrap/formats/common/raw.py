@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, inference
-from tiledunwrap.formats.raster import Box, Hints, Product, Raster, bands
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import inference
+from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, Window, bands
 
 COMPLEX_INT16 = np.dtype([("real", "i2"), ("imag", "i2")])
 """GAMMA's SCOMPLEX and ISCE's CSHORT, for which NumPy has no type."""
@@ -64,12 +65,12 @@ class Bytes:
     def result_type(self) -> np.dtype[Any]:
         return np.dtype("c8") if self.dtype.names else self.dtype.newbyteorder("=")
 
-    def __call__(self, box: Box) -> NDArray[Any]:
+    def __call__(self, window: Window) -> NDArray[Any]:
         if self.strides[-1] > self.strides[-2]:  # stored column by column
-            return replace(self, strides=self.strides[::-1])(box[::-1]).T
-        *leading, rows, cols = shape = [part.stop - part.start for part in box]
+            return replace(self, strides=self.strides[::-1])(window[::-1]).T
+        *leading, rows, cols = shape = [part.stop - part.start for part in window]
         values = np.empty(shape, self.dtype)
-        first = self.offset + sum(p.start * s for p, s in zip(box, self.strides, strict=True))
+        first = self.offset + sum(p.start * s for p, s in zip(window, self.strides, strict=True))
         row_stride, pixel_stride = self.strides[-2:]
         with files.open_binary(self.path) as file:
             for scene in np.ndindex(*leading):
@@ -101,7 +102,7 @@ def _fill(file: IO[bytes], start: int, values: NDArray[Any]) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class RawLayout:
     """What a header says of its file."""
 
     rows: int
@@ -135,7 +136,7 @@ class Layout:
 def describe(
     path: str,
     header: str | None,
-    layout: Layout,
+    layout: RawLayout,
     hints: Hints,
     *,
     names: tuple[str, str],
@@ -170,7 +171,7 @@ def describe(
     if nodata is None and files.suffix(path) == ".unw":
         nodata = 0  # what every processor writes there, and no header says
     rasters = [
-        Raster(
+        StoredRaster(
             path,
             (fetch := layout.band(path, index)),
             (layout.rows, layout.cols),
@@ -187,7 +188,7 @@ def describe(
     return Product(path, *names, bands(rasters), sources, encoding={"header": dict(keys or {})})
 
 
-def middle(path: str, layout: Layout, reach: int = 0) -> tuple[int, NDArray[Any]]:
+def middle(path: str, layout: RawLayout, reach: int = 0) -> tuple[int, NDArray[Any]]:
     """The first row, and the values, of a band's middle, where a footprint is surest to be.
 
     It is long enough to hold several rows that are `reach` pixels wide.
@@ -197,7 +198,7 @@ def middle(path: str, layout: Layout, reach: int = 0) -> tuple[int, NDArray[Any]
     return top, layout.band(path, 0)((slice(top, top + rows), slice(0, layout.cols)))
 
 
-def better_width(path: str, layout: Layout, candidates: list[int]) -> int | None:
+def better_width(path: str, layout: RawLayout, candidates: list[int]) -> int | None:
     """The candidate, if any, in which a one-band file makes a clearly better picture."""
     candidates = [width for width in candidates if 8 <= width <= WIDEST and width != layout.cols]
     if layout.count > 1 or not candidates:
@@ -206,7 +207,7 @@ def better_width(path: str, layout: Layout, candidates: list[int]) -> int | None
     return inference.better_width(values.reshape(-1), top * layout.cols, layout.cols, candidates)
 
 
-def _check_order(path: str, layout: Layout, claimant: str | None, hints: Hints) -> None:
+def _check_order(path: str, layout: RawLayout, claimant: str | None, hints: Hints) -> None:
     if layout.dtype.kind not in "fc" or layout.dtype.itemsize < 4:
         return
     word = layout.dtype.itemsize // (2 if layout.dtype.kind == "c" else 1)

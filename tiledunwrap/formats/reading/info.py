@@ -10,9 +10,10 @@ from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import choose, lazy, raw, reading
-from tiledunwrap.formats.grids import crs_of
-from tiledunwrap.formats.raster import Product, Raster
+from tiledunwrap.formats.common import lazy, raw
+from tiledunwrap.formats.common.georeference import crs_of
+from tiledunwrap.formats.common.product import Product, StoredRaster
+from tiledunwrap.formats.reading import api, choose
 from tiledunwrap.scene.names import role_by_name
 
 WHOLE_PIXELS = 1 << 26
@@ -22,10 +23,10 @@ Lines = list[tuple[str, str]]
 
 
 def summarise(
-    path: reading.Path, variable: str | None = None, nodata: float | None = None, **hints: Any
+    path: api.Path, variable: str | None = None, nodata: float | None = None, **hints: Any
 ) -> list[Lines]:
     """Labelled lines on the file, and then on each raster. The arguments are those of `read`."""
-    product, variable = reading.open_named(path, reading.make_hints(**hints), variable)
+    product, variable = api.open_named(path, api.make_hints(**hints), variable)
     if not product.rasters:
         raise InputError(f"{product.path} holds no raster")
     roles = _roles(product, variable)
@@ -56,7 +57,7 @@ def _describe(product: Product, name: str, role: str | None, nodata: float | Non
         use = f" (read as {role})" if role and len(product.rasters) > 1 else ""
         lines.append(("band" if name.isdecimal() else "variable", name + use))
     is_phase = role == "igram" or role_by_name(name) == "unw"
-    decoded = reading.decoder(
+    decoded = api.decoder(
         raster, "igram" if is_phase and raster.dtype.kind in "fc" else "values", nodata, quiet=True
     )
     [chunks] = lazy.chunk_shapes([raster])
@@ -78,7 +79,7 @@ def _describe(product: Product, name: str, role: str | None, nodata: float | Non
     ]
 
 
-def _no_data(raster: Raster, decoded: lazy.Decoded, nodata: float | None) -> str:
+def _no_data(raster: StoredRaster, decoded: lazy.Decoded, nodata: float | None) -> str:
     def reason(value: float) -> str:
         if value == nodata:
             return " (as asked)"
@@ -105,7 +106,9 @@ def _values(decoded: lazy.Decoded, array: xr.DataArray) -> Lines:
         parts = compute(*map(delayed(_extremes), blocks))
     else:
         count = max(4, min(256, WHOLE_PIXELS // math.prod(decoded.raster.block)))
-        parts = [_extremes(decoded[box]) for box in lazy.sample_boxes(decoded.raster, count)]
+        parts = [
+            _extremes(decoded[window]) for window in lazy.sample_windows(decoded.raster, count)
+        ]
     lows, highs, valid, seen = zip(*parts, strict=True)
     what = "magnitude " if array.dtype.kind == "c" else ""
     scope = "" if whole else f" (in a sample of {sum(seen) / array.size:.1%} of the pixels)"

@@ -12,8 +12,9 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, zeros
-from tiledunwrap.formats.raster import Box, Raster
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import zeros
+from tiledunwrap.formats.common.product import StoredRaster, Window
 
 CHUNK_SIDE = 2048
 """Pixels. The usual tile: large enough to hide a task's cost, small enough for a laptop."""
@@ -22,7 +23,7 @@ SAMPLE_SIDE = 256
 """Pixels. A sampled window takes a millisecond to read, and is ample for statistics."""
 
 
-def chunk_shapes(rasters: list[Raster]) -> list[tuple[int, ...]]:
+def chunk_shapes(rasters: list[StoredRaster]) -> list[tuple[int, ...]]:
     """Chunks of whole blocks for rasters on one grid: the same for all, if their blocks allow."""
     size = rasters[0].shape[-2:]
     common = tuple(min(math.lcm(*(r.block[k] for r in rasters)), size[k]) for k in (-2, -1))
@@ -44,10 +45,10 @@ def _grow(block: tuple[int, ...], shape: tuple[int, ...], side: int) -> tuple[in
     return (*leading, min(rows, shape[-2]), cols)
 
 
-def sample_boxes(raster: Raster, count: int) -> list[Box]:
+def sample_windows(raster: StoredRaster, count: int) -> list[Window]:
     """Up to `count` windows, spread over the first scene from its first corner to its last."""
-    window = _grow((1,) * (len(raster.shape) - 2) + raster.block[-2:], raster.shape, SAMPLE_SIDE)
-    grid = [-(-n // w) for n, w in zip(raster.shape[-2:], window[-2:], strict=True)]
+    size = _grow((1,) * (len(raster.shape) - 2) + raster.block[-2:], raster.shape, SAMPLE_SIDE)
+    grid = [-(-n // w) for n, w in zip(raster.shape[-2:], size[-2:], strict=True)]
     across = min(grid[1], max(math.isqrt(count), count // grid[0]))
     picks = (
         np.unique(np.linspace(0, n - 1, k).round().astype(int)).tolist()
@@ -56,29 +57,32 @@ def sample_boxes(raster: Raster, count: int) -> list[Box]:
     return [
         tuple(
             slice(i * w, min((i + 1) * w, n))
-            for i, w, n in zip((0,) * (len(window) - 2) + at, window, raster.shape, strict=True)
+            for i, w, n in zip((0,) * (len(size) - 2) + at, size, raster.shape, strict=True)
         )
         for at in product(*picks)
     ]
 
 
-def samples(raster: Raster, count: int = 16) -> list[NDArray[Any]]:
+def samples(raster: StoredRaster, count: int = 16) -> list[NDArray[Any]]:
     """The stored values of a few windows; fewer where each costs a large block, or none."""
     if math.prod(raster.block) > 4 * CHUNK_SIDE**2:
         return []  # one such block may be more than the user's memory budget allows
     affordable = max(4, 2 * CHUNK_SIDE**2 // math.prod(raster.block))
-    boxes = sample_boxes(raster, min(count, affordable))
-    return [values.reshape(values.shape[-2:]) for values in (fetch(raster, box) for box in boxes)]
+    windows = sample_windows(raster, min(count, affordable))
+    return [
+        values.reshape(values.shape[-2:])
+        for values in (fetch(raster, window) for window in windows)
+    ]
 
 
-def fetch(raster: Raster, box: Box) -> NDArray[Any]:
+def fetch(raster: StoredRaster, window: Window) -> NDArray[Any]:
     """A window of stored values. A failure names the file, whichever library met it."""
     try:
-        return raster.fetch(box)
+        return raster.fetch(window)
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        rows = box[-2]
+        rows = window[-2]
         cause = " ".join(str(error.__cause__ or error).split())
         raise InputError(
             f"{raster.path}: rows {rows.start} to {rows.stop} cannot be read; "
@@ -90,7 +94,7 @@ def fetch(raster: Raster, box: Box) -> NDArray[Any]:
 class Decoded:
     """A raster as an array that dask can slice, with no-data marked and the scale applied."""
 
-    raster: Raster
+    raster: StoredRaster
     dtype: np.dtype[Any]
     nodata: tuple[float, ...] = ()
     """The stored values that become NaN; in an integer result 0, and in a boolean one false."""
@@ -112,9 +116,9 @@ class Decoded:
         spans = [p if isinstance(p, range) else range(p, p + 1) for p in picks]
         if not all(spans):
             return np.empty([len(p) for p in picks if isinstance(p, range)], self.dtype)
-        box = tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans)
+        window = tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans)
         within = tuple(slice(None, None, p.step) if isinstance(p, range) else 0 for p in picks)
-        return self._decode(fetch(self.raster, box))[within]
+        return self._decode(fetch(self.raster, window))[within]
 
     def _decode(self, stored: NDArray[Any]) -> NDArray[Any]:
         nodata = self.nodata
@@ -170,7 +174,7 @@ def as_data_array(source: Decoded, chunks: tuple[int, ...], label: str) -> xr.Da
     return array
 
 
-def as_values(raster: Raster, *nodata: float | None) -> Decoded:
+def as_values(raster: StoredRaster, *nodata: float | None) -> Decoded:
     """Physical values, NaN where the tag or `nodata` says. Plain integers stay integers."""
     marks = no_data_values(raster.nodata, *nodata)
     plain = not marks and (raster.scale, raster.offset) == (1, 0)
@@ -182,7 +186,7 @@ def no_data_values(*values: float | None) -> tuple[float, ...]:
     return tuple(sorted({v for v in values if v is not None and not math.isnan(v)}))
 
 
-def sampled_values(raster: Raster) -> NDArray[Any]:
+def sampled_values(raster: StoredRaster) -> NDArray[Any]:
     """The stored values of the sample that are data, as far as the file's tag tells."""
     windows = [window.reshape(-1) for window in samples(raster)]
     values = np.concatenate([np.empty(0, raster.dtype), *windows])

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from tiledunwrap.formats import lazy
-from tiledunwrap.formats.raster import Raster
+from tiledunwrap.formats.common import lazy
+from tiledunwrap.formats.common.product import StoredRaster
 
 
 def raster(shape, block, fetch=None):
-    return Raster("a", fetch, shape, np.dtype("f4"), block)
+    return StoredRaster("a", fetch, shape, np.dtype("f4"), block)
 
 
 sides, blocks = (
@@ -26,7 +26,7 @@ def test_chunks_are_whole_blocks_of_a_useful_size(rows, cols, block_rows, block_
     assert all(c == n or c % b == 0 for c, n, b in zip(chunk, shape, block, strict=True))
     assert math.prod(chunk) <= max(2048**2, math.prod(block))
     assert math.prod(chunk) >= min(rows * cols, 2048**2 / 8)
-    for box in lazy.sample_boxes(raster(shape, block), 16):
+    for box in lazy.sample_windows(raster(shape, block), 16):
         assert all(0 <= part.start < part.stop <= n for part, n in zip(box, shape, strict=True))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files, raw
-from tiledunwrap.formats.raster import Box
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common.product import Window
 
 
 @contextmanager
@@ -37,9 +38,9 @@ class _Dataset:
     path: str
     name: str
 
-    def __call__(self, box: Box) -> NDArray[Any]:
+    def __call__(self, window: Window) -> NDArray[Any]:
         with open_file(self.path) as file:
-            values: NDArray[Any] = file[self.name][box]
+            values: NDArray[Any] = file[self.name][window]
         if values.dtype.names:  # complex, as a compound that h5py does not recognise
             real, imaginary = (values[name] for name in values.dtype.names)
             values = np.stack([real, imaginary], axis=-1).astype("f4").view("c8")[..., 0]

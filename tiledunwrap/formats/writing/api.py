@@ -9,12 +9,12 @@ import dask.array as da
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.writing import catalog, graph, guard, zarr_store
-from tiledunwrap.formats.writing.chunks import Chunks, align
-from tiledunwrap.formats.writing.grid import main_variable
-from tiledunwrap.formats.writing.layout import Layout, announce_narrow_labels
+from tiledunwrap.formats.common.chunks import ChunkStore, align
+from tiledunwrap.formats.common.image import main_variable
+from tiledunwrap.formats.common.plan import OutputPlan, announce_narrow_labels
+from tiledunwrap.formats.writing import catalog, graph, guard
+from tiledunwrap.formats.writing.partial import PartialOutput
 from tiledunwrap.formats.writing.place import Place, locate
-from tiledunwrap.formats.writing.staging import Staging
 from tiledunwrap.scratch.folder import storing
 
 
@@ -49,10 +49,10 @@ def write(
         _claim(dataset, path, overwrite, format) as output,
         storing(*lazy, dataset.encoding.get("scratch"), output=str(output.targets[0])),
     ):
-        highest = _build(dataset, output.layout, output.staging)
+        highest = _build(dataset, output.plan, output.partial)
         guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
-        output.staging.publish([target.name for target in output.targets], output.stale)
-    announce_narrow_labels(output.format, highest, output.layout.highest_label)
+        output.partial.publish([target.name for target in output.targets], output.stale)
+    announce_narrow_labels(output.format, highest, output.plan.highest_label)
 
 
 def check_output(
@@ -80,8 +80,8 @@ def check_output(
 @dataclass(frozen=True)
 class _Output:
     format: str
-    layout: Layout
-    staging: Staging
+    plan: OutputPlan
+    partial: PartialOutput
     targets: list[Place]
     stale: list[str]
 
@@ -94,45 +94,47 @@ def _claim(
     main = locate(path)
     folder = main.parent
     format = catalog.choose(main.name, format, dataset.encoding.get("family"))
-    layout = catalog.FORMATS[format](dataset, main.name)
+    plan = catalog.plan_output(format, dataset, main.name)
     sources = _sources(dataset)
     awaited = dataset.encoding.get("output")
     if format == "snap" and awaited and guard.overlap(main, locate(awaited)) == "is":
-        there = [name for name in list(layout.files)[1:] if (folder / name).exists()]
-        files = {name: file for name, file in layout.files.items() if name not in there}
-        layout = replace(layout, files=files)  # SNAP's export has written the header
+        there = [name for name in list(plan.files)[1:] if (folder / name).exists()]
+        files = {name: file for name, file in plan.files.items() if name not in there}
+        plan = replace(plan, files=files)  # SNAP's export has written the header
 
-    names = list(layout.files) or [main.name]
+    names = list(plan.files) or [main.name]
     targets = [folder / name for name in names]
-    staging = Staging(main)
-    guard.spare_inputs([*targets, staging.folder], sources)
-    with staging.claimed():
+    partial = PartialOutput(main)
+    guard.spare_inputs([*targets, partial.folder], sources)
+    with partial.claimed():
         guard.spare_existing(targets, overwrite)
         stale = [
             name
-            for name in (layout.stale if main.exists() else ())
+            for name in (plan.stale if main.exists() else ())
             if name not in names
             and (folder / name).is_file()
             and not any(guard.overlap(folder / name, source) for source in sources)
         ]
-        yield _Output(format, layout, staging, targets, stale)
+        yield _Output(format, plan, partial, targets, stale)
 
 
-def _build(dataset: xr.Dataset, layout: Layout, staging: Staging) -> int:
-    """Make the output in `staging.new`. Returns the highest label."""
-    home = staging.spool if layout.files else staging.new / staging.output.name
-    staging.new.make_folder()
+def _build(dataset: xr.Dataset, plan: OutputPlan, partial: PartialOutput) -> int:
+    """Make the output in `partial.new`. Returns the highest label."""
+    home = partial.spool if plan.files else partial.new / partial.output.name
+    partial.new.make_folder()
     arrays, chunks = {}, {}
-    for name, raster in layout.rasters.items():
+    for name, raster in plan.rasters.items():
         arrays[name], chunk = align(raster.data if raster.chunks else raster)
-        chunks[name] = Chunks(home / name, raster.shape, chunk, raster.dtype.newbyteorder("<"))
+        chunks[name] = ChunkStore(home / name, raster.shape, chunk, raster.dtype.newbyteorder("<"))
         chunks[name].folder.make_folder()
 
-    if layout.files:
-        texts = {staging.new / k: v.encode() for k, v in layout.files.items() if isinstance(v, str)}
+    if plan.files:
+        texts = {partial.new / k: v.encode() for k, v in plan.files.items() if isinstance(v, str)}
     else:
+        from tiledunwrap.formats import zarr_store
+
         texts = {home / key: text for key, text in zarr_store.documents(dataset, chunks).items()}
-    savers = {staging.new / k: v for k, v in layout.files.items() if not isinstance(v, str)}
+    savers = {partial.new / k: v for k, v in plan.files.items() if not isinstance(v, str)}
     highest = graph.store(arrays, chunks, savers)
     for place, text in texts.items():
         place.parent.make_folder()

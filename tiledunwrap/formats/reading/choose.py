@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import lazy
-from tiledunwrap.formats.raster import Product
+from tiledunwrap.formats.common import lazy
+from tiledunwrap.formats.common.product import Product
 from tiledunwrap.scene import find_variables
 from tiledunwrap.scene.names import role_by_name
 

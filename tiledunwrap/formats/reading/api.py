@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import choose, detect, files, lazy, raw, zeros
-from tiledunwrap.formats.grids import line_up
-from tiledunwrap.formats.raster import Hints, Product, Raster
+from tiledunwrap.formats import files
+from tiledunwrap.formats.common import lazy, raw, zeros
+from tiledunwrap.formats.common.product import Hints, Product, StoredRaster
+from tiledunwrap.formats.reading import choose, detect
+from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.scene import as_raster, as_scene
 from tiledunwrap.scene.names import role_by_name
 
@@ -176,7 +178,9 @@ def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product,
     return detect.open_product(name, hints, variable), variable
 
 
-def decoder(raster: Raster, role: str, nodata: float | None, quiet: bool = False) -> lazy.Decoded:
+def decoder(
+    raster: StoredRaster, role: str, nodata: float | None, quiet: bool = False
+) -> lazy.Decoded:
     """How stored values become those of `igram`, `corr`, `mask` or, for any other role, plain."""
     if role == "mask":
         return lazy.Decoded(raster, np.dtype(bool), lazy.no_data_values(raster.nodata))
@@ -213,8 +217,8 @@ def _names_variable(source: Any, product: Product) -> bool:
 
 
 def _open_companion(
-    source: Path, role: str, product: Product, phase: Raster
-) -> tuple[Product, Raster]:
+    source: Path, role: str, product: Product, phase: StoredRaster
+) -> tuple[Product, StoredRaster]:
     """A coherence or mask in a file of its own. Without a header, it has the phase's size."""
     size = (phase.shape[-2], phase.shape[-1])
     try:

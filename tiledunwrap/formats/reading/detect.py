@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats import envi, files, gamma, headerless, isce2, npy, roipac, snap
-from tiledunwrap.formats.raster import Hints, Product
+from tiledunwrap.formats.common.product import Hints, Product
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -48,7 +48,8 @@ def _open_file(path: str, hints: Hints, variable: str | None) -> Product:
     if start.startswith(b"\x93NUMPY"):
         return npy.open_product(path, hints)
     if start == _HDF5:
-        from tiledunwrap.formats import hdf5, netcdf, nisar
+        from tiledunwrap.formats import netcdf, nisar
+        from tiledunwrap.formats.common import hdf5
 
         with hdf5.open_file(path) as file:
             if "science" in file:

@@ -1,13 +1,18 @@
 """A result as one image on a grid, for the formats that hold no more than that."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from tiledunwrap.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 X_NAMES = ("x", "lon", "longitude", "easting", "range", "col", "cols", "column", "xcoordinates")
 
@@ -19,7 +24,7 @@ Transform = tuple[float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Grid:
+class OutputGrid:
     """The size of an image, and where it lies if that is known."""
 
     rows: int
@@ -33,6 +38,11 @@ class Grid:
         """The transform, unless it is rotated."""
         t = self.transform
         return t if t is not None and t[2] == t[4] == 0 else None
+
+    @property
+    def is_lonlat(self) -> bool:
+        """Whether the grid is upright in WGS 84 degrees, the only geocoding that ISCE2 knows."""
+        return bool(self.upright and self.crs and self.crs.to_epsg() == 4326)
 
 
 def main_variable(result: xr.Dataset) -> Hashable:
@@ -97,7 +107,7 @@ def find_crs(result: xr.Dataset) -> Any:
     return None
 
 
-def find_grid(image: xr.Dataset, format: str) -> Grid:
+def find_grid(image: xr.Dataset, format: str) -> OutputGrid:
     """The grid of an image. Its coordinates decide; a stored transform only adds precision."""
     y, x = image["unw"].dims
     mapping, crs = grid_mapping(image), find_crs(image)
@@ -116,7 +126,7 @@ def find_grid(image: xr.Dataset, format: str) -> Grid:
                 f"{format} needs evenly spaced coordinates, which {y if across else x!r} "
                 "does not have; write .zarr or .nc"
             )
-    return Grid(image.sizes[y], image.sizes[x], transform, crs)
+    return OutputGrid(image.sizes[y], image.sizes[x], transform, crs)
 
 
 def _axis(centres: Any, stored: tuple[float, float] | None) -> tuple[float, float] | None:

@@ -1,13 +1,18 @@
 """Attributes that every store can hold, and the CF ones that readers look for."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from tiledunwrap.formats.writing.grid import find_crs, grid_mapping, image_axes
+from tiledunwrap.formats.common.image import find_crs, grid_mapping, image_axes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 MEANINGS = {
     "unw": {"long_name": "unwrapped phase", "units": "radians"},

@@ -1,26 +1,35 @@
 """What a format asks to have written, and the conventions that several formats share."""
 
+from __future__ import annotations
+
 import errno
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from tiledunwrap.formats.writing.chunks import Chunks, Window
-from tiledunwrap.formats.writing.graph import Saver
+from tiledunwrap.formats.common.product import Window
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tiledunwrap.formats.common.chunks import ChunkStore
+
+
+Saver = Callable[[Path, Mapping[str, "ChunkStore"]], None]
+"""Makes one file at a local path from the spooled variables."""
 
 NEARLY_ZERO = np.float32(1e-10)
 """Stands for a phase of exactly 0 where 0 means no data. Its square is still a normal float32."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputPlan:
     """The files of one output."""
 
     rasters: Mapping[str, xr.Variable]
@@ -34,7 +43,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Band:
+class OutputBand:
     """One variable as a file holds it."""
 
     variable: str
@@ -43,7 +52,7 @@ class Band:
     highest: int | None = None
     """Labels above this become 0. They are numbered by size, so the largest are kept."""
 
-    def values(self, chunks: Mapping[str, Chunks], window: Window) -> NDArray[Any]:
+    def values(self, chunks: Mapping[str, ChunkStore], window: Window) -> NDArray[Any]:
         values = chunks[self.variable].get(window)
         if self.zero_is_missing:
             values = values.astype(np.float32, copy=False)

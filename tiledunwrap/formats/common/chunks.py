@@ -16,6 +16,7 @@ from numcodecs import Blosc
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats.common.product import Window
 from tiledunwrap.formats.writing.place import Place
 
 CODEC: dict[str, Any] = {"cname": "lz4", "clevel": 5}
@@ -24,11 +25,9 @@ CODEC: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 EDGE = 2048
 """The edge of a chunk or window where the data suggest none: 16 MB of float32."""
 
-Window = tuple[slice, ...]
-
 
 @dataclass(frozen=True)
-class Chunks:
+class ChunkStore:
     """Where one array's chunks are, and their shape. It can be pickled."""
 
     folder: Place

@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tiledunwrap
 from tests.formats import samples as s
 from tiledunwrap import InputError, read
-from tiledunwrap.formats import lazy, open_raster
+from tiledunwrap.formats import open_raster
+from tiledunwrap.formats.common import lazy
 
 every_format = pytest.mark.parametrize("name", s.FORMATS)
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 
 from tests.formats import samples as s
 from tiledunwrap import read
-from tiledunwrap.formats import lazy
+from tiledunwrap.formats.common import lazy
 
 ZEROED = np.where(s.MASK, s.PHASE, 0).astype("f4")
 BLANKED = np.where(s.MASK, s.PHASE, np.nan)

@@ -1,0 +1,1 @@
+"""The parts that the formats are built of. Nothing here knows any one format."""

@@ -1,0 +1,1 @@
+"""From a name to a lazy scene, whatever the format. Start at `api.py`."""
