@@ -51,7 +51,8 @@ def unwrap(
     """Unwrap an interferogram, or a stack of them, and label its connected components.
 
     If any input is backed by dask, so is the result, and the call computes no pixel. It then runs
-    on whatever scheduler is current. Arrays in memory are unwrapped in this process.
+    on whatever scheduler is current. Every tile's cycles depend on all the others, so computing any
+    part of a lazy result reads the whole input. Arrays in memory are unwrapped in this process.
 
     Parameters
     ----------
@@ -62,13 +63,17 @@ def unwrap(
         Coherence, 0 to 1 or uint8; 0 and NaN mean no data. If it is missing or the same
         everywhere, quality comes from the phase.
     nlooks
-        The number of looks behind `corr`. If it is missing or under 2, it is estimated.
+        The number of looks behind `corr`. By default it is the scene's attribute `nlooks`. If it is
+        missing or under 2, it is estimated.
     mask
         True where valid.
     method
-        `"flow"` suits any scene. `"vortex"` and the papers' other methods are in the manual.
+        `"flow"` suits any scene; `"vortex"` is the inverse vortex phase field (Sosnovsky 2021).
+        For study there are `"least-squares"`, `"iterated-least-squares"`, `"green"`,
+        `"weighted-least-squares"`, `"branch-cut"`, `"region-growing"` and
+        `"equivalent-residues"`.
     tile
-        Rows and columns of a tile. By default it follows from the scene's size and `memory`.
+        A tile's edge, or (rows, cols). By default it follows from the scene's size and `memory`.
     guide
         Solve on a filtered copy of the phase. False solves on the phase as it is.
     congruent
@@ -79,7 +84,8 @@ def unwrap(
         A pixel whose phase becomes 0: (row, col), or coordinates such as `{"y": 37.2, "x": 15.1}`.
     memory
         The most that this process may use, such as `"2GB"`, with dask's present number of threads.
-        On a cluster it is for each worker, and by default follows from their memory limits.
+        By default it is half the machine's memory. On a cluster it is for each worker, and by
+        default follows from their memory limits.
     scratch
         A folder or URL for the tiles' state, about 6 bytes a pixel. It lets a stopped run resume,
         and `write` clears it. By default a temporary folder lives as long as the result does.
@@ -87,8 +93,28 @@ def unwrap(
 
     Returns
     -------
-    A Dataset on the input's coordinates. `unw` is float32 radians, NaN without data. `conncomp` is
-    uint32: pixels with one label share one cycle offset, 1 is the largest, and 0 is not trusted.
+    xarray.Dataset
+        On the input's coordinates. `unw` is float32 radians, NaN without data. `conncomp` is
+        uint32: pixels with one label share one cycle offset, 1 is the largest, and 0 is not
+        trusted. The attributes are the scene's, and the options that were used.
+
+    Raises
+    ------
+    InputError
+        If an array or option cannot be used. Bad values in a lazy input show when it is computed.
+
+    Examples
+    --------
+    A ramp of nearly four cycles comes back whole:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> ramp = np.tile(0.4 * np.arange(61), (40, 1))
+    >>> result = tu.unwrap(np.exp(1j * ramp), reference=(0, 0))
+    >>> round(float(result["unw"][0, -1]), 2)
+    24.0
+    >>> np.unique(result["conncomp"]).tolist()
+    [1]
     """
     chosen = check.checked_method(method)
     scene = as_scene(igram, corr, nlooks, mask)

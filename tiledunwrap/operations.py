@@ -29,17 +29,37 @@ _ROUNDED_ONE = 1.01
 def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> Any:
     """Average an interferogram over blocks of `looks` = (rows, cols) pixels.
 
-    In radar geometry rows are azimuth, so Sosnovsky (2021) uses (8, 2) and (8, 4). One number
-    means square blocks; a mapping gives the looks by dimension. Rows and columns that do not fill
-    a block are dropped. A block has data if one of its pixels has.
+    Rows and columns that do not fill a block are dropped. A block has data if one of its
+    pixels has.
 
     Complex values are averaged as they are, and a real phase as unit phasors. A Dataset's
     coherence becomes the magnitude of the mean of `corr * exp(i phase)`, which falls over noise as
     an estimate from more looks must. A lone DataArray that is named as a coherence or an unwrapped
-    phase gets its plain mean. Beside an array, `corr` and `mask` only mark missing data.
+    phase gets its plain mean.
 
-    Coordinates move to the blocks' centres, the transform is scaled, `nlooks` is multiplied by
-    the block's size, and the attribute `looks` holds [rows, cols] since the first grid.
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians, in any form that `unwrap` takes.
+    looks
+        A block's (rows, cols), one number for square blocks, or a mapping from dimension to looks.
+        In radar geometry rows are azimuth, so Sosnovsky (2021) uses (8, 2) and (8, 4).
+    corr, mask
+        Coherence and mask, as for `unwrap`. Beside an array they only mark missing data.
+
+    Returns
+    -------
+    xarray.Dataset, xarray.DataArray or array
+        The same kind of thing as `igram`, and lazy if that is. Pixels with no data are 0+0j or NaN.
+        Coordinates move to the blocks' centres, the transform is scaled, `nlooks` is multiplied by
+        the block's size, and the attribute `looks` holds [rows, cols] since the first grid.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> coarse = tu.multilook(tu.simulate((66, 40), nlooks=2), (4, 2))
+    >>> coarse["igram"].shape, float(coarse.attrs["nlooks"])
+    ((16, 20), 16.0)
     """
     plain = role_by_name(igram.name) if isinstance(igram, xr.DataArray) else None
     if plain in ("conncomp", "residues"):
@@ -87,13 +107,35 @@ def _looks_for(image: xr.DataArray, looks: Any) -> tuple[int, int]:
 def gaussian_filter(igram: Any, cutoff: float, *, corr: Any = None, mask: Any = None) -> Any:
     """Suppress phase noise with the Gaussian low-pass of Sosnovsky and Kobernichenko (2020).
 
-    `cutoff` is in cycles per pixel, at most 0.5. The gain at the frequency f is
-    `exp(-f**2 / (2 * cutoff**2))`, that of a blur with a standard deviation of
-    `1 / (2 pi cutoff)` pixels. The papers count cycles per scene: divide theirs by the scene's
-    width. They found 0.05 to 0.12 best, and do not say at which gain they measure it.
+    Complex values are averaged as they are, and a real phase as unit phasors.
 
-    Complex values are averaged as they are, and a real phase as unit phasors. `corr` and `mask`
-    only mark missing data, and a Dataset keeps them unchanged.
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians, in any form that `unwrap` takes.
+    cutoff
+        In cycles per pixel, at most 0.5. The gain at the frequency f is
+        `exp(-f**2 / (2 * cutoff**2))`, that of a blur with a standard deviation of
+        `1 / (2 pi cutoff)` pixels. Sosnovsky and Kobernichenko count cycles per scene; their best
+        values, over the scene's width, are 0.05 to 0.12. They do not say at which gain.
+    corr, mask
+        Coherence and mask, as for `unwrap`. They only mark missing data.
+
+    Returns
+    -------
+    xarray.Dataset, xarray.DataArray or array
+        The same kind of thing as `igram`, and lazy if that is. Pixels with no data are 0+0j or NaN.
+        A Dataset keeps its `corr` and `mask` unchanged.
+
+    Examples
+    --------
+    Fringes at the cut-off keep exp(-1/2) of their magnitude:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> fringes = np.tile(np.exp(2j * np.pi * 0.1 * np.arange(64)), (64, 1))
+    >>> round(float(abs(tu.gaussian_filter(fringes, 0.1)[32, 32])), 1)
+    0.6
     """
     if isinstance(cutoff, bool) or not isinstance(cutoff, Real) or not 0 < float(cutoff) <= 0.5:
         raise InputError(
@@ -109,8 +151,31 @@ def guide_filter(igram: Any, corr: Any = None, *, mask: Any = None) -> Any:
     """Suppress phase noise with the adaptive filter whose output `unwrap` solves on.
 
     Unit phasors times `corr` get a Wiener gain in overlapping patches of 32 x 32 pixels, which
-    works hard in noise and lets coherent, steep terrain through. A complex result's magnitude is
-    what passed the filter, from 0 to 1. A Dataset keeps its `corr` and `mask` unchanged.
+    works hard in noise and lets coherent, steep terrain through.
+
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians, in any form that `unwrap` takes.
+    corr
+        Coherence, which weighs the pixels. By default it is a Dataset's own, or else even.
+    mask
+        True where valid.
+
+    Returns
+    -------
+    xarray.Dataset, xarray.DataArray or array
+        The same kind of thing as `igram`, and lazy if that is. Pixels with no data are 0+0j or NaN.
+        A complex result's magnitude is what passed the filter, from 0 to 1. A Dataset keeps its
+        `corr` and `mask` unchanged.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate(128, nlooks=2)
+    >>> before, after = (abs(tu.residues(each)).sum() for each in (scene, tu.guide_filter(scene)))
+    >>> bool(after < before / 5)
+    True
     """
     scene = as_scene(igram, corr, mask=mask)
     return _with_phasors(filters.guide(_each_pixel(_coherences, scene)), scene, igram)
@@ -121,8 +186,32 @@ def residues(igram: Any, *, corr: Any = None, mask: Any = None) -> Any:
 
     It is +1 where the wrapped phase differences add up to one cycle on the way from (row, col)
     to (row, col + 1), (row + 1, col + 1), (row + 1, col) and back (Goldstein, Zebker and Werner
-    1988). The result has the input's shape: the last row and column, and loops that touch missing
-    data, are 0. A Dataset gives a DataArray.
+    1988).
+
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians, in any form that `unwrap` takes.
+    corr, mask
+        Coherence and mask, as for `unwrap`. They only mark missing data.
+
+    Returns
+    -------
+    xarray.DataArray or array
+        The charges in the input's shape, lazy if the input is. The last row and column, and loops
+        that touch missing data, are 0. A Dataset gives a DataArray.
+
+    Examples
+    --------
+    A phase that turns once around the middle of the first four pixels:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> row, col = np.mgrid[:3, :3] - 0.5
+    >>> tu.residues(np.arctan2(row, col))
+    array([[1, 0, 0],
+           [0, 0, 0],
+           [0, 0, 0]], dtype=int8)
     """
     scene = as_scene(igram, corr, mask=mask)
     charges = filters.residues(_each_pixel(_phase, scene, np.float32))

@@ -53,15 +53,30 @@ class _Panel:
 def plot(*items: Any, title: str | None = None, figure: Figure | None = None) -> Figure:
     """Draw the wrapped phase, coherence, unwrapped phase and components that `items` hold.
 
-    An item is a scene, a result of `unwrap`, or one array: `plot(scene, result)` shows all four.
-    An array is known by its name, or else by its values: integers are labels, 0 to 1 is a
-    coherence, and a phase that spans more than a cycle is unwrapped.
-
     Large rasters are sampled, not averaged. Lazy items are computed together and once, chunk by
     chunk, and only the samples are kept. Of a stack, the first scene is drawn.
 
-    No display is needed: save the figure with its `savefig`, or leave it last in a notebook's
-    cell. For a window, pass `figure=matplotlib.pyplot.figure()`.
+    Parameters
+    ----------
+    *items
+        Scenes, results of `unwrap`, or single arrays: `plot(scene, result)` shows all four panels.
+        An array is known by its name, or else by its values: integers are labels, 0 to 1 is a
+        coherence, and a phase that spans more than a cycle is unwrapped.
+    title
+        A line above the panels.
+    figure
+        The figure to draw in. For a window, pass `matplotlib.pyplot.figure()`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It needs no display: save it with its `savefig`, or leave it last in a notebook's cell.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate(64)
+    >>> tu.plot(scene, tu.unwrap(scene), title="Hills").savefig("hills.png")
     """
     if not items:
         raise InputError("nothing to plot: give a scene, a result or an array")

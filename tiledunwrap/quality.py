@@ -38,10 +38,31 @@ def quality_map(
       can be passed to `unwrap` as `corr`. Steep slopes lower it as noise does.
     - `maximum-gradient`: the largest size of a derivative, 0 to pi. Higher is worse.
 
-    `igram` is whatever `unwrap` takes; `corr` and `mask` only mark missing data. The result is
-    float32 in the input's shape: a DataArray for xarray input, else a NumPy or dask array. It is
-    lazy if the input is, and does not depend on the chunks. Pixels with no data are NaN, and
-    windows leave them out, as they do what lies past the scene's edge.
+    Parameters
+    ----------
+    igram
+        Complex, or phase in radians, in any form that `unwrap` takes.
+    kind
+        One of the three above.
+    window
+        The window's edge in pixels: odd, and 3 or more.
+    corr, mask
+        Coherence and mask, as for `unwrap`. They only mark missing data.
+
+    Returns
+    -------
+    xarray.DataArray or array
+        float32 in the input's shape: a DataArray for xarray input, else a NumPy or dask array. It
+        is lazy if the input is, and does not depend on the chunks. Pixels with no data are NaN, and
+        windows leave them out, as they do what lies past the scene's edge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> ramp = np.tile(np.exp(0.5j * np.arange(9)), (9, 1))
+    >>> round(float(tu.quality_map(ramp, "maximum-gradient")[4, 4]), 3)
+    0.5
     """
     if not isinstance(kind, str) or kind not in _KINDS:
         raise InputError(f"unknown kind {kind!r}; the kinds are {', '.join(_KINDS)}")

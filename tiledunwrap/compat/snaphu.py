@@ -65,13 +65,45 @@ def unwrap(
 ) -> tuple[Any, Any]:
     """Unwrap a 2-D complex interferogram, as `snaphu.unwrap` does.
 
-    Returns the phase (float32 radians) and the labels (uint32; 0 is no component), or `unw` and
-    `conncomp`, filled, if they are given. As with SNAPHU, masked pixels have label 0 and a
-    finite phase that means nothing: here, the wrapped one.
+    Parameters
+    ----------
+    igram
+        The complex interferogram: an array, a memory map, an HDF5 dataset or a snaphu-py raster.
+    corr
+        Its coherence, 0 to 1.
+    nlooks
+        The number of looks behind `corr`.
+    mask
+        0 where invalid.
+    min_conncomp_frac
+        The least size of a component, as a share of the scene.
+    nproc
+        The number of threads, or all cores if it is under 1.
+    scratchdir, delete_scratch
+        Where tiles wait, and whether a folder that was made for that is removed.
+    unw, conncomp
+        Arrays to fill with the result, in place of new ones.
+    cost, init, phase_grad_window, ntiles, tile_overlap
+        Checked, but they steer SNAPHU's own solver and have no effect.
+    tile_cost_thresh, min_region_size, single_tile_reoptimize, regrow_conncomps
+        No effect.
 
-    `mask` is 0 where invalid. `min_conncomp_frac` is the least size of a component as a share of
-    the scene. `nproc` is the number of threads, or all cores if it is under 1. `scratchdir` is
-    where tiles wait. The other options steer SNAPHU's own solver and have no effect.
+    Returns
+    -------
+    unw : array
+        The phase, in float32 radians. As with SNAPHU, masked pixels have a finite phase that means
+        nothing: here, the wrapped one.
+    conncomp : array
+        uint32 labels. 0 is no component, and is the label of masked pixels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tiledunwrap.compat import snaphu
+    >>> igram = np.tile(np.exp(0.4j * np.arange(61)), (40, 1)).astype("complex64")
+    >>> unw, conncomp = snaphu.unwrap(igram, np.full(igram.shape, 0.9, "float32"), nlooks=20.0)
+    >>> round(float(unw[0, -1] - unw[0, 0]), 2), int(conncomp.max())
+    (24.0, 1)
     """
     _check(nlooks, cost, igram=igram, corr=corr, mask=mask, unw=unw, conncomp=conncomp)
     if init not in ("mcf", "mst"):
@@ -115,8 +147,40 @@ def grow_conncomps(
 ) -> Any:
     """Label the connected components of an unwrapped phase, as `snaphu.grow_conncomps` does.
 
-    Returns uint32 labels, or `conncomp`, filled, if it is given. Pixels where `mag` or `mask` is 0
-    get label 0. `cost`, `scratchdir` and `delete_scratch` have no effect.
+    Parameters
+    ----------
+    unw
+        The unwrapped phase, in radians.
+    corr
+        The coherence, 0 to 1.
+    nlooks
+        The number of looks behind `corr`.
+    mag, mask
+        Pixels where either is 0 get label 0.
+    min_conncomp_frac
+        The least size of a component, as a share of the scene.
+    conncomp
+        An array to fill with the labels, in place of a new one.
+    cost, scratchdir, delete_scratch
+        No effect.
+
+    Returns
+    -------
+    array
+        uint32 labels. 0 is no component.
+
+    Examples
+    --------
+    A masked strip parts a scene in two:
+
+    >>> import numpy as np
+    >>> from tiledunwrap.compat import snaphu
+    >>> unw = np.tile(0.1 * np.arange(160, dtype="float32"), (80, 1))
+    >>> mask = np.ones(unw.shape, bool)
+    >>> mask[:, 90:110] = False
+    >>> labels = snaphu.grow_conncomps(unw, np.full_like(unw, 0.9), nlooks=20.0, mask=mask)
+    >>> labels[40, [40, 100, 140]].tolist()
+    [1, 0, 2]
     """
     _check(nlooks, cost, unw=unw, corr=corr, mag=mag, mask=mask, conncomp=conncomp)
     conncomp = np.zeros(unw.shape, np.uint32) if conncomp is None else conncomp

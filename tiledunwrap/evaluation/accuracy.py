@@ -35,20 +35,43 @@ def evaluate(
     column (Sosnovsky and Kobernichenko 2020). Each point takes the phase of its nearest pixel,
     whatever that pixel's label, and only the chunks that hold points are read.
 
-    Args:
-        result: Unwrapped phase in radians: what `unwrap` returns, any array, or a raster's path.
-        points: Reference heights in metres. Either a table with `row`, `col` (from 0) or `lat`,
-            `lon` (WGS 84 degrees), and `height`: a CSV's path, a DataFrame, a dict of columns, or
-            an (n, 3) array of row, col and height. Or a DEM: a raster's path, a DataArray, or an
-            array of the result's shape.
-        quadratic: Whether the trend has quadratic terms as well as linear ones.
-        geometry: A `Geometry` or a GAMMA parameter file. It places latitude and longitude on a
-            result that has no CRS.
-        looks: The result's looks (rows, cols) relative to `geometry`. By default they follow from
-            the two sizes, or from the result's attribute `looks`.
+    Parameters
+    ----------
+    result
+        Unwrapped phase in radians: what `unwrap` returns, any array, or a raster's path.
+    points
+        Reference heights in metres. Either a table with `row`, `col` (from 0) or `lat`, `lon`
+        (WGS 84 degrees), and `height`: a CSV's path, a DataFrame, a dict of columns, or an (n, 3)
+        array of row, col and height. Or a DEM: a raster's path, a DataArray, or an array of the
+        result's shape.
+    quadratic
+        Whether the trend has quadratic terms as well as linear ones.
+    geometry
+        A `Geometry` or a GAMMA parameter file. It places latitude and longitude on a result that
+        has no CRS.
+    looks
+        The result's looks (rows, cols) relative to `geometry`. By default they follow from the two
+        sizes, or from the result's attribute `looks`.
 
-    Raises:
-        InputError: The points cannot be read, are too few, or cannot determine the fit.
+    Returns
+    -------
+    Evaluation
+        The deviations, the fitted ambiguity height and the two models.
+
+    Raises
+    ------
+    InputError
+        If the points cannot be read, are too few, or cannot determine the fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate(96, "mountains", nlooks=20)
+    >>> dem = scene["truth"].values * 45 / (2 * np.pi)  # 45 m to the cycle
+    >>> found = tu.evaluate(tu.unwrap(scene), dem)
+    >>> round(found.ambiguity_height), found.used
+    (45, 9216)
     """
     phase = single(find_phase(result), "the result")
     evaluation = score(phase, locate(points, phase, geometry, looks), quadratic)

@@ -43,15 +43,40 @@ def to_height(
     (Sosnovsky and Kobernichenko, eq. 1). The flat-Earth phase must have been removed, and heights
     are relative to wherever the phase is 0. Arrays broadcast against (rows, cols).
 
-    Args:
-        result: Unwrapped phase in radians, in any form that `evaluate` takes.
-        evaluation: What `evaluate` returned for this result.
-        baseline: The perpendicular baseline (m), positive if phase grows with height.
-        wavelength: In metres. By default from `geometry`, or from the result's attributes.
-        slant_range: In metres. By default from `geometry`, column by column.
-        incidence: The incidence angle in degrees. By default from `geometry`, column by column.
-        geometry: A `Geometry` or a GAMMA parameter file, for a result in radar coordinates.
-        looks: As for `evaluate`.
+    Parameters
+    ----------
+    result
+        Unwrapped phase in radians, in any form that `evaluate` takes.
+    evaluation
+        What `evaluate` returned for this result.
+    baseline
+        The perpendicular baseline (m), positive if phase grows with height.
+    wavelength
+        In metres. By default from `geometry`, or from the result's attributes.
+    slant_range
+        In metres. By default from `geometry`, column by column.
+    incidence
+        The incidence angle in degrees. By default from `geometry`, column by column.
+    geometry
+        A `Geometry` or a GAMMA parameter file, for a result in radar coordinates.
+    looks
+        As for `evaluate`.
+
+    Returns
+    -------
+    xarray.DataArray
+        float32 metres on the result's grid.
+
+    Examples
+    --------
+    The height of one cycle:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> unw = np.full((2, 2), 2 * np.pi)
+    >>> height = tu.to_height(unw, baseline=800, wavelength=0.24, slant_range=800e3, incidence=30)
+    >>> round(float(height[0, 0]), 1)
+    60.0
     """
     source = find_phase(result)
     phase = as_raster(source, "the result")
@@ -96,9 +121,27 @@ def to_displacement(result: Any, wavelength: float | None = None) -> xr.DataArra
     `d = -wavelength / (4 pi) * phase`, so `d` is positive towards the satellite if the phase grows
     with range, as it does in `earlier * conj(later)`. For the opposite convention, negate it.
 
-    Args:
-        result: Unwrapped phase in radians, in any form that `evaluate` takes, or a stack.
-        wavelength: In metres. By default from the result's attributes.
+    Parameters
+    ----------
+    result
+        Unwrapped phase in radians, in any form that `evaluate` takes, or a stack.
+    wavelength
+        In metres. By default from the result's attributes.
+
+    Returns
+    -------
+    xarray.DataArray
+        float32 metres on the result's grid.
+
+    Examples
+    --------
+    One cycle is half a wavelength away from the satellite:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> moved = tu.to_displacement(np.full((2, 2), 2 * np.pi), wavelength=0.056)
+    >>> round(float(moved[0, 0]), 4)
+    -0.028
     """
     source = find_phase(result)
     phase = as_raster(source, "the result")

@@ -49,21 +49,32 @@ class Evaluation:
 
     Each deviation is a root mean square over the points used.
 
-    Attributes:
-        sigma_height: Heights fitted from the phase, less the reference heights (m).
-        sigma_phase: The phase, less the phase fitted from the reference heights (rad).
-        sigma_wrapped: That difference wrapped about its circular mean (rad). It ignores whole
-            cycles, so it measures the noise alone.
-        sigma_terrain: The reference heights about their own trend (m): the `sigma_height` of a
-            phase that says nothing about height.
-        ambiguity_height: The height of one cycle (m), always positive. `phase_model.scale` has
-            the sign.
-        used: The number of points in the fit.
-        dropped: The number of points left out.
-        reasons: How many were left out for each reason.
-        height_model: Phase to height.
-        phase_model: Height to phase.
-        shape: The rows and columns of the grid that the models belong to.
+    Attributes
+    ----------
+    sigma_height
+        Heights fitted from the phase, less the reference heights (m).
+    sigma_phase
+        The phase, less the phase fitted from the reference heights (rad).
+    sigma_wrapped
+        That difference wrapped about its circular mean (rad). It ignores whole cycles, so it
+        measures the noise alone.
+    sigma_terrain
+        The reference heights about their own trend (m). A phase that says nothing about height has
+        this `sigma_height`.
+    ambiguity_height
+        The height of one cycle (m), always positive. `phase_model.scale` has the sign.
+    used
+        The number of points in the fit.
+    dropped
+        The number of points left out.
+    reasons
+        How many were left out for each reason.
+    height_model
+        Phase to height.
+    phase_model
+        Height to phase.
+    shape
+        The rows and columns of the grid that the models belong to.
     """
 
     sigma_height: float

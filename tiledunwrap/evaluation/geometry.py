@@ -34,17 +34,48 @@ class Geometry:
 
     Rows are azimuth lines and columns are range samples, from 0, at pixel centres.
 
-    Attributes:
-        times: The times of the state vectors, in seconds from any epoch.
-        positions: Shape (n, 3), Earth-fixed (WGS 84), in metres.
-        velocities: Shape (n, 3), Earth-fixed, in metres a second.
-        start_time: The time of row 0, in seconds from the same epoch.
-        line_time: Seconds from one row to the next.
-        near_range: The slant range of column 0 (m).
-        range_spacing: Metres of slant range from one column to the next.
-        shape: The image's rows and columns. With it, a multilooked result's looks are checked.
-        side: Where the radar looks. With it, points on the other side of the track are dropped.
-        wavelength: In metres; only `to_height` needs it.
+    Parameters
+    ----------
+    times
+        The times of the state vectors, in seconds from any epoch.
+    positions
+        Shape (n, 3), Earth-fixed (WGS 84), in metres.
+    velocities
+        Shape (n, 3), Earth-fixed, in metres a second.
+    start_time
+        The time of row 0, in seconds from the same epoch.
+    line_time
+        Seconds from one row to the next.
+    near_range
+        The slant range of column 0 (m).
+    range_spacing
+        Metres of slant range from one column to the next.
+    shape
+        The image's rows and columns. With it, a multilooked result's looks are checked.
+    side
+        Where the radar looks. With it, points on the other side of the track are dropped.
+    wavelength
+        In metres; only `to_height` needs it.
+
+    Examples
+    --------
+    A satellite flies north over longitude 0, and crosses the equator one second after row 0:
+
+    >>> import numpy as np
+    >>> from tiledunwrap.evaluation import Geometry
+    >>> times = np.arange(-20.0, 30.0, 10.0)
+    >>> cos, sin = np.cos(times / 940), np.sin(times / 940)
+    >>> geometry = Geometry(
+    ...     times=times,
+    ...     positions=7.07e6 * np.column_stack([cos, 0 * times, sin]),
+    ...     velocities=7.07e6 / 940 * np.column_stack([-sin, 0 * times, cos]),
+    ...     start_time=-1.0, line_time=0.004, near_range=830e3, range_spacing=20.0,
+    ... )
+    >>> row, col = geometry.back_geocode(lat=0.0, lon=4.0, height=0.0)
+    >>> round(float(row))
+    250
+    >>> geometry.multilooked((8, 2)).range_spacing
+    40.0
     """
 
     times: ArrayLike
@@ -83,8 +114,17 @@ class Geometry:
     ) -> tuple[Array, Array]:
         """Return the fractional row and column at which each point is imaged.
 
-        `lat` and `lon` are WGS 84 degrees, `height` is metres above that ellipsoid. A point that
-        the state vectors do not reach, or that lies on the side not looked at, gets NaN.
+        Parameters
+        ----------
+        lat, lon
+            WGS 84 degrees.
+        height
+            Metres above that ellipsoid.
+
+        Returns
+        -------
+        rows, cols : numpy.ndarray
+            NaN for a point that the state vectors do not reach, or on the side not looked at.
         """
         lon, lat, height = np.broadcast_arrays(lon, lat, height)
         ground = np.stack(_to_cartesian().transform(lon, lat, height), axis=-1)
@@ -105,7 +145,18 @@ class Geometry:
         return np.where(seen, rows, np.nan), np.where(seen, cols, np.nan)
 
     def multilooked(self, looks: int | Sequence[int]) -> "Geometry":
-        """Return the geometry after averaging blocks of `looks` = (rows, cols) pixels."""
+        """Return the geometry after averaging blocks of pixels.
+
+        Parameters
+        ----------
+        looks
+            A block's (rows, cols), or one number for both.
+
+        Returns
+        -------
+        Geometry
+            The same orbit, with the blocks' centres for pixels.
+        """
         down, across = as_looks(looks)
         return replace(
             self,

@@ -31,7 +31,44 @@ def has_orbit(path: str) -> bool:
 
 
 def read_geometry(path: str | os.PathLike[str]) -> Geometry:
-    """Read the orbit and the pixel grid from a GAMMA image parameter file."""
+    """Read the orbit and the pixel grid from a GAMMA image parameter file.
+
+    Parameters
+    ----------
+    path
+        The `.slc.par` or `.mli.par` of an image in slant range, focused to zero Doppler.
+
+    Returns
+    -------
+    Geometry
+        With its `shape`, and with `side` and `wavelength` if the file gives them.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tiledunwrap.evaluation import read_geometry
+    >>> _ = Path("ref.mli.par").write_text('''
+    ... range_samples: 300
+    ... azimuth_lines: 400
+    ... start_time: 609.0 s
+    ... azimuth_line_time: 0.004 s
+    ... near_range_slc: 830000.0 m
+    ... range_pixel_spacing: 20.0 m
+    ... number_of_state_vectors: 4
+    ... time_of_first_state_vector: 600.0 s
+    ... state_vector_interval: 10.0 s
+    ... state_vector_position_1: 7069600 0 -75211
+    ... state_vector_velocity_1: 80.0 0 7520.9
+    ... state_vector_position_2: 7070000 0 0
+    ... state_vector_velocity_2: 0 0 7521.3
+    ... state_vector_position_3: 7069600 0 75211
+    ... state_vector_velocity_3: -80.0 0 7520.9
+    ... state_vector_position_4: 7068400 0 150414
+    ... state_vector_velocity_4: -160.0 0 7519.6
+    ... ''')
+    >>> read_geometry("ref.mli.par").shape
+    (400, 300)
+    """
     name = os.fspath(path)
     keys = _keys(name)
     if _FIRST_VECTOR not in keys:

@@ -30,10 +30,10 @@ from tiledunwrap.scratch.folder import release
 log = logging.getLogger("tiledunwrap")
 
 CUTOFFS = (0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5)
-"""Cycles per pixel: steps of about a half, to both sides of the papers' best 0.05 to 0.12."""
+"""Cycles per pixel, around the 0.05 to 0.12 that Sosnovsky and Kobernichenko (2020) found best."""
 
 METHODS = ("flow", "vortex", "least-squares", "green")
-"""The four that the papers compare."""
+"""The four that Sosnovsky (2021) compares."""
 
 _UNITS = {
     "sigma_height": "m",
@@ -61,24 +61,48 @@ def sweep(
 ) -> xr.Dataset:
     """Filter at each cut-off, unwrap with each method, and evaluate each result.
 
-    As in the papers, the filtered interferogram itself is unwrapped, so one setting is
+    As in Sosnovsky (2021), the filtered interferogram itself is unwrapped, so one setting is
     `unwrap(gaussian_filter(igram, cutoff), method=method, guide=False)`. Settings run one after
     another on dask's current scheduler, and need the memory of one.
 
-    Args:
-        igram: One scene, as `unwrap` takes it with `corr`, `nlooks` and `mask`, or a path.
-        points: Reference heights, as for `evaluate`. Rows and columns are those of `igram`.
-        cutoffs: For `gaussian_filter`, in cycles per pixel.
-        methods: Names of methods.
-        looks: Multilook by (rows, cols) first.
-        quadratic: As for `evaluate`, like `geometry`.
-        callback: Called with the method, the cut-off and the evaluation as each setting ends.
-        **options: For `unwrap`, such as `tile`, `memory` or `congruent`.
+    Parameters
+    ----------
+    igram
+        One scene, in any form that `unwrap` takes, or a path.
+    points
+        Reference heights, as for `evaluate`. Rows and columns are those of `igram`.
+    cutoffs
+        For `gaussian_filter`, in cycles per pixel.
+    methods
+        Names of methods.
+    corr, nlooks, mask
+        As for `unwrap`.
+    looks
+        Multilook by (rows, cols) first.
+    quadratic, geometry
+        As for `evaluate`.
+    callback
+        Called with the method, the cut-off and the evaluation as each setting ends.
+    **options
+        For `unwrap`, such as `tile`, `memory` or `congruent`.
 
-    Returns:
+    Returns
+    -------
+    xarray.Dataset
         `sigma_height`, `sigma_phase`, `sigma_wrapped`, `ambiguity_height` and `used`, over the
         dimensions `algorithm` (xarray's `sel` keeps the word "method" for itself) and `cutoff`.
         The attributes `best_method` and `best_cutoff` mark the least `sigma_height`.
+
+    Examples
+    --------
+    A low cut-off blurs steep terrain away:
+
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate(96, "mountains", nlooks=20)
+    >>> dem = scene["truth"].values * 45 / (2 * np.pi)  # 45 m to the cycle
+    >>> tu.sweep(scene, dem, cutoffs=[0.02, 0.3], methods="flow").attrs["best_cutoff"]
+    0.3
     """
     if isinstance(igram, str | os.PathLike):
         igram, corr, mask = read(igram, corr, mask), None, None
@@ -135,7 +159,27 @@ def _checked_settings(
 def plot_sweep(table: xr.Dataset, axes: Axes | None = None) -> Figure:
     """Draw `sigma_height` against the cut-off for each method, and mark the best setting.
 
-    No display is needed. The figure is a new one, or the one that holds `axes`.
+    Parameters
+    ----------
+    table
+        What `sweep` returned.
+    axes
+        The axes to draw on. By default a new figure is made, which needs no display.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure, or the one that holds `axes`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate(96, "mountains", nlooks=20)
+    >>> dem = scene["truth"].values * 45 / (2 * np.pi)  # 45 m to the cycle
+    >>> from tiledunwrap.evaluation import plot_sweep
+    >>> table = tu.sweep(scene, dem, cutoffs=[0.1, 0.3], methods="flow")
+    >>> plot_sweep(table).savefig("sweep.png")
     """
     if axes is None:
         axes = Picture(figsize=(6.4, 4.4), dpi=110, layout="constrained").add_subplot()

@@ -38,19 +38,31 @@ def simulate(
 
     Parameters
     ----------
+    shape
+        (rows, cols), or one number for a square.
     kind
         `hills`: gentle relief with patchy coherence. `fault`: up to five cycles of slip along a
         decorrelated trace that ends inside the scene, with a river, a sea and an empty corner.
         `mountains`: steep, coherent ridges. `coast`: hills, half under sea. `noise`: no signal.
     nlooks
         Any number from 1 up. The sample coherence of a single look is 1 everywhere.
+    seed
+        A whole number, 0 or more. It decides both the terrain and the noise.
     chunks
         As dask takes them. With chunks the scene is lazy; its values do not depend on them.
 
     Returns
     -------
-    A scene for `unwrap`, with `igram` and its sample coherence `corr` (both 0 where there is no
-    data), the noise-free unwrapped phase `truth` in radians (NaN there), and `true_corr`.
+    xarray.Dataset
+        A scene for `unwrap`, with `igram` and its sample coherence `corr` (both 0 where there is no
+        data), the noise-free unwrapped phase `truth` in radians (NaN there), and `true_corr`.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> scene = tu.simulate((22000, 10600), "fault", chunks=2048)  # lazy, so nothing is drawn yet
+    >>> list(scene.data_vars), scene["igram"].data.numblocks
+    (['igram', 'corr', 'truth', 'true_corr'], (11, 6))
     """
     sides = tuple(shape) if isinstance(shape, tuple | list) else (shape, shape)
     if len(sides) != 2 or not all(isinstance(side, Integral) and int(side) > 0 for side in sides):

@@ -21,10 +21,29 @@ _MISSING = np.iinfo(np.int32).min
 def wrong_cycles(result: Any, scene: xr.Dataset) -> float:
     """The share, from 0 to 1, of a simulated scene's scored pixels that are on a wrong cycle.
 
-    `result` is what `unwrap` returned, or an array of unwrapped phase. Scored pixels have a true
-    coherence of at least 0.3. One is wrong if it is missing, or more than pi from the truth after
-    one offset for the whole scene. There is a floor, since noise near pi is a coin toss. With no
-    scored pixel the share is NaN. Lazy arrays are read once, chunk by chunk.
+    Scored pixels have a true coherence of at least 0.3. One is wrong if it is missing, or more than
+    pi from the truth after one offset for the whole scene. There is a floor, since noise near pi is
+    a coin toss. Lazy arrays are read once, chunk by chunk.
+
+    Parameters
+    ----------
+    result
+        What `unwrap` returned, or an array of unwrapped phase in radians.
+    scene
+        What `simulate` returned.
+
+    Returns
+    -------
+    float
+        The share, or NaN if no pixel is scored.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> from tiledunwrap.simulation import wrong_cycles
+    >>> scene = tu.simulate(128, "hills")
+    >>> wrong_cycles(tu.unwrap(scene), scene) < 0.001
+    True
     """
     needs = [(scene, "truth"), (scene, "true_corr")]
     for dataset, name in needs + [(result, "unw")] * isinstance(result, xr.Dataset):

@@ -72,6 +72,17 @@ def read(
     ------
     InputError
         If a file is missing, cut short, at odds with its header, or not on the phase's grid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tiledunwrap as tu
+    >>> made = tu.simulate((48, 64))
+    >>> np.save("igram.npy", made["igram"])
+    >>> np.save("coherence.npy", made["corr"])
+    >>> scene = tu.read("igram.npy", corr="coherence.npy")
+    >>> sorted(scene.data_vars), scene["igram"].shape
+    (['corr', 'igram'], (48, 64))
     """
     hints, nodata = make_hints(width, dtype, byteorder, par), _checked_nodata(nodata)
     product, variable = open_named(path, hints, variable)
@@ -124,10 +135,33 @@ def open_raster(
 ) -> xr.DataArray:
     """Open one raster in any supported format lazily, with no data as NaN.
 
-    Without `variable` it is the file's only raster, a result's unwrapped phase, or the second of
-    an amplitude and a value. `variable="conncomp"` also finds a result's labels in the file beside
-    it. Integers without a no-data tag stay integers. Untagged zeros are values, except in a file
-    whose name says that it is an unwrapped phase. The other arguments are those of `read`.
+    Parameters
+    ----------
+    path
+        A file, a zarr store or an fsspec URL.
+    variable
+        A name, or a band number from 1. By default it is the file's only raster, a result's
+        unwrapped phase, or the second of an amplitude and a value. `"conncomp"` also finds a
+        result's labels in the file beside it.
+    nodata
+        The value that means no data, besides the one that the file's tag names. Untagged zeros
+        are values, except in a file whose name says that it is an unwrapped phase.
+    width, dtype, byteorder, par
+        As for `read`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Backed by dask, with coordinates and CRS. Integers without a no-data tag stay integers.
+
+    Examples
+    --------
+    >>> import tiledunwrap as tu
+    >>> from tiledunwrap.formats import open_raster
+    >>> tu.write(tu.unwrap(tu.simulate((48, 64))), "hills.zarr")
+    >>> labels = open_raster("hills.zarr", "conncomp")
+    >>> labels.shape, labels.dtype.name
+    ((48, 64), 'uint32')
     """
     hints = make_hints(width, dtype, byteorder, par)
     product, variable = open_named(path, hints, variable)

@@ -42,6 +42,19 @@ def write(
     format
         "zarr", "geotiff", "dolphin", "netcdf", "gmt", "isce2", "roipac", "gamma" or "snap",
         whatever the ending.
+
+    Returns
+    -------
+    None
+        The output is in place when the call returns.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import tiledunwrap as tu
+    >>> tu.write(tu.unwrap(tu.simulate(64, chunks=32)), "out/unw.tif")
+    >>> sorted(path.name for path in Path("out").iterdir())
+    ['unw.conncomp.tif', 'unw.tif']
     """
     dataset = _as_dataset(result)
     lazy = [variable.data for variable in dataset.variables.values() if variable.chunks]
