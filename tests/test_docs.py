@@ -1,71 +1,49 @@
-"""The reference names everything that is public, and the manual's links lead somewhere."""
+"""The manual as GitHub shows it. `make docs` checks the site, and runs the notebooks."""
 
-import inspect
+import json
 import re
 from importlib import import_module
 from pathlib import Path
 
+import click
 import pytest
 
 import tiledunwrap
 from tiledunwrap.cli import SUBCOMMANDS
-from tiledunwrap.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 
 
 def prose(page):
     return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
 
 
-def section(heading):
-    """The reference's text under the heading that starts so."""
-    parts = re.split(r"(?m)^#+ ", prose(ROOT / "docs" / "reference.md"))
-    [found] = (part for part in parts if part.startswith(heading))
-    return found
+def test_the_readme_leads_to_every_page():
+    readme = prose(ROOT / "README.md")
+    assert [page.name for page in MANUAL if f"](docs/{page.name})" not in readme] == []
 
 
-def quoted(text):
-    """The words that `text` sets as code."""
-    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
-
-
-def first_column(text):
-    return quoted(" ".join(re.findall(r"(?m)^\|([^|]*)", text)))
-
-
-@pytest.mark.parametrize("part", ["", ".compat", ".evaluation", ".formats", ".simulation"])
-def test_reference_has_every_public_name(part):
-    names = import_module(f"tiledunwrap{part}").__all__
-    assert set(names) - quoted(prose(ROOT / "docs" / "reference.md")) == set()
-
-
-@pytest.mark.parametrize("name", ["unwrap", "read", "write"])
-def test_reference_has_every_argument(name):
-    arguments = inspect.signature(getattr(tiledunwrap, name)).parameters
-    assert set(arguments) - first_column(section(f"`{name}`")) == set()
-
-
-def test_reference_has_every_method_and_all_of_the_result():
+def test_the_manual_lists_all_of_the_result():
     result = tiledunwrap.unwrap(tiledunwrap.simulate(8, chunks=8)["igram"].data, reference=(0, 0))
-    text = section("`unwrap`")
-    assert set(METHODS) - quoted(text) == set()
-    assert {*result.data_vars, *result.attrs} - first_column(
-        text.partition("| Variable")[2]
-    ) == set()
+    section = prose(ROOT / "docs" / "outputs.md").split("## The result")[1].split("\n## ")[0]
+    first_column = " ".join(re.findall(r"(?m)^\|([^|]*)", section))
+    assert {*result.data_vars, *result.attrs} - set(re.findall(r"`(\w+)`", first_column)) == set()
 
 
 @pytest.mark.parametrize("name", SUBCOMMANDS)
-def test_reference_has_exactly_the_flags_of(name):
-    text = section(f"`tiledunwrap {name} ")
-    listed = first_column(text)
-    for groups in re.findall(r"\[([^]]*)\]\(#shared-flags\)", text):
-        for group, cell in re.findall(r"(?m)^\| (\w+) \|([^|]*)", section("Shared flags")):
-            listed |= quoted(cell) if group in groups else set()
-    options = import_module(f"tiledunwrap.cli.{name}").command.params
-    words = {word for option in options for word in option.opts + option.secondary_opts}
-    assert {w for w in listed if w[0] == "-"} == {w for w in words if w[0] == "-"}
+def test_every_flag_has_help(name):
+    command = import_module(f"tiledunwrap.cli.{name}").command
+    flags = [flag for flag in command.params if isinstance(flag, click.Option)]
+    assert command.help
+    assert [flag.name for flag in flags if not flag.help] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_stored_without_outputs(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
 
 
 def anchors(page):
