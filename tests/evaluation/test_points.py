@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from tiledunwrap import InputError, evaluate
 from tiledunwrap.evaluation import points as points_module
-from tiledunwrap.evaluation.points import locate
+from tiledunwrap.evaluation.points import place_points
 
 SHAPE = (50, 75)
 HEIGHTS = np.random.default_rng(0).uniform(0, 900, SHAPE).astype(np.float32)
@@ -146,7 +146,7 @@ def test_a_large_dem_in_another_crs(monkeypatch):
     lat, lon = 19.5 - 3e-4 * np.arange(400), -99.25 + 3e-4 * np.arange(500)
     east, _ = Transformer.from_crs("EPSG:4326", "EPSG:32614").transform(*np.meshgrid(lat, lon))
     dem, result = on_map(east.T - UTM.c, lat, lon, "EPSG:4326"), in_utm(PHASE)
-    found = locate(dem, result)
+    found = place_points(dem, result)
     assert found.rows.size > 800
     assert (np.ptp(found.rows), np.ptp(found.cols)) >= (48, 73)
     np.testing.assert_allclose(found.heights, 30 * (found.cols + 0.5), atol=15.001)
@@ -158,9 +158,9 @@ def test_a_large_dem_is_back_geocoded(monkeypatch, satellite, side):
     offsets = np.linspace(-0.6, 0.6, 240)
     dem = on_map(np.resize(HEIGHTS, (240, 240)), lat - offsets, lon + offsets, "EPSG:4326")
     result, geometry = xr.DataArray(np.zeros(satellite.shape)), satellite.geometry()
-    everything = locate(dem, result, geometry)
+    everything = place_points(dem, result, geometry)
     monkeypatch.setattr(points_module, "DEM_POINTS", 40_000)
-    near = locate(dem, result, satellite.geometry(side=side))
+    near = place_points(dem, result, satellite.geometry(side=side))
     assert everything.rows.size > 300
     assert near.reasons["outside the scene"] < everything.reasons["outside the scene"] / 2
     np.testing.assert_array_equal([near.rows, near.cols], [everything.rows, everything.cols])

@@ -43,7 +43,7 @@ def command(
     from tiledunwrap import plot
     from tiledunwrap.cli.progress import progress
     from tiledunwrap.formats.writing import guard
-    from tiledunwrap.formats.writing.place import locate
+    from tiledunwrap.storage import locate
 
     items = [_open(files[0], corr, mask, variable=variable, nodata=nodata, **layout)]
     items += [_open(file, **layout) for file in files[1:]]
@@ -88,7 +88,7 @@ def check_picture(path: str) -> None:
 
 def save(figure: Any, path: str | Path, **options: Any) -> None:
     """Store a picture whole or not at all."""
-    from tiledunwrap.formats.writing.place import locate
+    from tiledunwrap.storage import locate
 
     target, content = locate(path), io.BytesIO()
     figure.savefig(content, format=target.name.rpartition(".")[2].lower(), **options)

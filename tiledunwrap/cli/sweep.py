@@ -80,7 +80,7 @@ def command(source: str, points: str, plot: str, as_json: bool, **flags: Any) ->
     from tiledunwrap.evaluation import plot_sweep, sweep
     from tiledunwrap.evaluation.sweeping import CUTOFFS, METHODS
     from tiledunwrap.formats.writing import guard
-    from tiledunwrap.formats.writing.place import locate
+    from tiledunwrap.storage import locate
 
     scene = read_scene(source, flags)
     guard.spare_inputs([locate(plot)], [locate(s) for s in (points, *scene.encoding["sources"])])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tiledunwrap.evaluation.fit import Evaluation, check_layout, count_unknowns, fit
+from tiledunwrap.evaluation.fit import Evaluation, check_points, count_unknowns, fit
 from tiledunwrap.evaluation.geometry import Geometry
-from tiledunwrap.evaluation.points import Points, locate
+from tiledunwrap.evaluation.points import Points, place_points
 from tiledunwrap.evaluation.rasters import find_phase, sample, single
 
 log = logging.getLogger("tiledunwrap")
@@ -74,7 +74,7 @@ def evaluate(
     (45, 9216)
     """
     phase = single(find_phase(result), "the result")
-    evaluation = score(phase, locate(points, phase, geometry, looks), quadratic)
+    evaluation = score(phase, place_points(points, phase, geometry, looks), quadratic)
     warn_if_weak(evaluation, quadratic)
     return evaluation
 
@@ -82,7 +82,7 @@ def evaluate(
 def score(phase: xr.DataArray, points: Points, quadratic: bool) -> Evaluation:
     """Fit the phase at points that are already placed."""
     # Before any pixel is computed: a lazy result may take minutes.
-    check_layout(points.rows, points.cols, points.heights, quadratic, points.reasons)
+    check_points(points.rows, points.cols, points.heights, quadratic, points.reasons)
     values = sample(phase, points.rows, points.cols)
     known = np.isfinite(values)
     points = points.keep(known, "with no data in the result")

@@ -150,9 +150,13 @@ def to_displacement(result: Any, wavelength: float | None = None) -> xr.DataArra
     return _convert(source, phase, "displacement", attrs, np.multiply, scale)
 
 
-def _height(wavelength: float, phase: Array, baseline: Any, reach: Any, incidence: Any) -> Any:
+def _height(
+    wavelength: float, phase: Array, baseline: Array, distance: Array, incidence: Array
+) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return wavelength * reach * np.sin(np.radians(incidence)) / (4 * np.pi * baseline) * phase
+        return (
+            wavelength * distance * np.sin(np.radians(incidence)) / (4 * np.pi * baseline) * phase
+        )
 
 
 def _as_float32(formula: Callable[..., Any], *blocks: Any) -> Array:
@@ -160,7 +164,7 @@ def _as_float32(formula: Callable[..., Any], *blocks: Any) -> Array:
 
 
 def _convert(
-    source: Any,
+    source: object,
     phase: xr.DataArray,
     name: str,
     attrs: dict[str, str],

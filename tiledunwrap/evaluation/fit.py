@@ -99,7 +99,7 @@ def count_unknowns(quadratic: bool) -> int:
     return 7 if quadratic else 4
 
 
-def check_layout(
+def check_points(
     rows: Array, cols: Array, heights: Array, quadratic: bool, reasons: dict[str, int]
 ) -> None:
     """Refuse points that cannot determine the fit, whatever the phase is."""
@@ -144,7 +144,7 @@ def fit(
     The trend in row and column is first taken out of both, which leaves one number to fit each
     way and gives the same solution as the whole system (the Frisch-Waugh theorem).
     """
-    check_layout(rows, cols, heights, quadratic, reasons)
+    check_points(rows, cols, heights, quadratic, reasons)
     terms = _terms(rows, cols, quadratic)
     height_trend, relief = _detrend(terms, heights)
     phase_trend, signal = _detrend(terms, phase)

@@ -191,18 +191,18 @@ def geocode(
     """Return latitude, longitude and incidence angle (degrees) of pixels on level ground."""
     rows, cols = np.broadcast_arrays(rows, cols)
     time = geometry.start_time + geometry.line_time * rows
-    reach = (geometry.near_range + geometry.range_spacing * cols)[..., None]
+    slant_range = (geometry.near_range + geometry.range_spacing * cols)[..., None]
     sensor, velocity = geometry._orbit(time), geometry._orbit(time, 1)
     across = _unit(np.cross(velocity, sensor))
     down = _unit(np.cross(velocity, across))
     across *= 1 if side == "right" else -1
     altitude = -np.vecdot(sensor, down)[..., None]
-    radius = np.full_like(reach, _POLAR_RADIUS)
+    radius = np.full_like(slant_range, _POLAR_RADIUS)
     for _ in range(_NEWTON_STEPS):  # the law of cosines, then a better radius of the Earth
-        squares = np.vecdot(sensor, sensor)[..., None] + reach**2 - radius**2
-        cosine = np.clip(squares / (2 * altitude * reach), -1, 1)
+        squares = np.vecdot(sensor, sensor)[..., None] + slant_range**2 - radius**2
+        cosine = np.clip(squares / (2 * altitude * slant_range), -1, 1)
         look = cosine * down + np.sqrt(1 - cosine**2) * across
-        ground = sensor + reach * look
+        ground = sensor + slant_range * look
         x, y, z = np.moveaxis(ground, -1, 0)
         lon, lat, found = _to_cartesian().transform(x, y, z, direction="INVERSE")
         radius = np.linalg.norm(ground, axis=-1, keepdims=True) + np.expand_dims(height - found, -1)

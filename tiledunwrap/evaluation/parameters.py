@@ -6,16 +6,17 @@ from typing import Any
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.geometry import Geometry
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import raw
-from tiledunwrap.formats.gamma import read_keys
+from tiledunwrap.formats.common import paths
+from tiledunwrap.formats.common.header import HeaderKeys
+from tiledunwrap.formats.gamma import read_header
+from tiledunwrap.storage import absolute
 
 _LIGHT_SPEED = 299_792_458.0
 _DAY = 86_400.0
 _FIRST_VECTOR = "state_vector_position_1"
 
 
-def as_geometry(source: Any) -> Geometry:
+def as_geometry(source: object) -> Geometry:
     """Return a `Geometry` as it is, or read one from a path."""
     if isinstance(source, Geometry):
         return source
@@ -80,26 +81,23 @@ def read_geometry(path: str | os.PathLike[str]) -> Geometry:
                 "and at zero Doppler can be back-geocoded"
             )
 
-    def number(key: str, default: float | None = None) -> float:
-        return raw.number(keys, key, name, default)
-
     def vectors(kind: str) -> list[list[float]]:
-        return [_vector(keys, f"state_vector_{kind}_{k + 1}", name) for k in range(count)]
+        return [_vector(keys, f"state_vector_{kind}_{k + 1}") for k in range(count)]
 
-    count = raw.count(keys, "number_of_state_vectors", name)
-    start, first = number("start_time"), number("time_of_first_state_vector")
+    count = keys.count("number_of_state_vectors")
+    start, first = keys.number("start_time"), keys.number("time_of_first_state_vector")
     if math.isfinite(start - first):  # both count from midnight, which may fall between them
         first += _DAY * round((start - first) / _DAY)
-    squint, frequency = number("azimuth_angle", 0), number("radar_frequency", 0)
+    squint, frequency = keys.number("azimuth_angle", 0), keys.number("radar_frequency", 0)
     fields: dict[str, Any] = {
         "positions": vectors("position"),
         "velocities": vectors("velocity"),
-        "times": [first + k * number("state_vector_interval") for k in range(count)],
+        "times": [first + k * keys.number("state_vector_interval") for k in range(count)],
         "start_time": start,
-        "line_time": number("azimuth_line_time"),
-        "near_range": number("near_range_slc"),
-        "range_spacing": number("range_pixel_spacing"),
-        "shape": (raw.count(keys, "azimuth_lines", name), raw.count(keys, "range_samples", name)),
+        "line_time": keys.number("azimuth_line_time"),
+        "near_range": keys.number("near_range_slc"),
+        "range_spacing": keys.number("range_pixel_spacing"),
+        "shape": (keys.count("azimuth_lines"), keys.count("range_samples")),
         "side": None if squint == 0 else "right" if squint % 360 < 180 else "left",
         "wavelength": _LIGHT_SPEED / frequency if frequency else None,
     }
@@ -109,17 +107,19 @@ def read_geometry(path: str | os.PathLike[str]) -> Geometry:
         raise InputError(f"{name}: {error}") from None
 
 
-def _keys(name: str) -> dict[str, str]:
-    if not files.is_file(files.locate(name)):
+def _keys(name: str) -> HeaderKeys:
+    if not paths.is_file(name):
         raise InputError(f"{name}: no such file")
-    return read_keys(files.locate(name))
+    return read_header(absolute(name))
 
 
-def _vector(keys: dict[str, str], key: str, name: str) -> list[float]:
+def _vector(keys: HeaderKeys, key: str) -> list[float]:
     if key not in keys:
-        raise InputError(f"{name} does not give {key}")
+        raise InputError(f"{keys.path} does not give {key}")
     try:
         x, y, z = map(float, keys[key].split()[:3])
     except ValueError:
-        raise InputError(f"{name} gives {key} as {keys[key]!r}, not as three numbers") from None
+        raise InputError(
+            f"{keys.path} gives {key} as {keys[key]!r}, not as three numbers"
+        ) from None
     return [x, y, z]

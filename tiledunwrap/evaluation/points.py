@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.cells import FILLS, check_degrees, off_earth
@@ -18,15 +19,17 @@ from tiledunwrap.evaluation.geometry import Geometry, geocode, on_grid
 from tiledunwrap.evaluation.parameters import as_geometry
 from tiledunwrap.evaluation.rasters import WGS84, MapGrid, map_grid, sample, single
 from tiledunwrap.evaluation.table import is_table, parse_table
-from tiledunwrap.formats import files, open_raster
+from tiledunwrap.formats import open_raster
+from tiledunwrap.formats.common import paths
 from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene.looks import as_looks
+from tiledunwrap.storage import absolute, locate
 
 log = logging.getLogger("tiledunwrap")
 
 DEM_POINTS = 2**18
-"""The most points taken from a DEM. They fix a deviation to 0.14%, in some tens of megabytes."""
+"""The most points taken from a DEM. They give a deviation to 0.14%, in tens of megabytes."""
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xls", ".xlsx", ".ods"}
 # The Dead Sea's shore and the top of Everest (m): a radar's footprint lies between the two.
@@ -65,8 +68,8 @@ class _Target:
     """The raster on which points are placed, and what is known of where it lies."""
 
     raster: xr.DataArray
-    geometry: Any
-    looks: Any
+    geometry: Geometry | str | os.PathLike[str] | None
+    looks: int | Sequence[int] | None
 
     @cached_property
     def grid(self) -> MapGrid | None:
@@ -83,12 +86,12 @@ class _Target:
         recorded = self.raster.attrs.get("looks")
         return on_grid(as_geometry(self.geometry), shape, self.looks, recorded)
 
-    def place(self, x: Array, y: Array, heights: Array, crs: Any = WGS84) -> tuple[Array, Array]:
+    def place(self, x: Array, y: Array, heights: Array, crs: CRS = WGS84) -> tuple[Array, Array]:
         if self.grid:
             return self.grid.to_pixels(x, y, crs)
         return self.radar.back_geocode(y, x, heights)
 
-    def outline(self, crs: Any) -> tuple[Array, Array]:
+    def outline(self, crs: CRS) -> tuple[Array, Array]:
         """Points that span the scene: in `crs` if it is geocoded, and otherwise in WGS 84."""
         rows, cols = np.meshgrid(*(np.linspace(0, n - 1, 9).astype(int) for n in self.raster.shape))
         if self.grid:
@@ -98,7 +101,9 @@ class _Target:
         return np.ravel([span[1] for span in spans]), np.ravel([span[0] for span in spans])
 
 
-def locate(points: Any, raster: xr.DataArray, geometry: Any = None, looks: Any = None) -> Points:
+def place_points(
+    points: Any, raster: xr.DataArray, geometry: Any = None, looks: Any = None
+) -> Points:
     """Place reference points, in any form that `evaluate` takes, on the pixels of `raster`."""
     target = _Target(raster, geometry, looks)
     geographic = geometry is not None and target.grid is None
@@ -116,19 +121,19 @@ def locate(points: Any, raster: xr.DataArray, geometry: Any = None, looks: Any =
     return placed
 
 
-def _load(points: Any, shape: tuple[int, ...], geographic: bool) -> Any:
+def _load(points: Any, shape: tuple[int, ...], geographic: bool) -> xr.DataArray | dict[str, Array]:
     """Return a DEM as a DataArray, or a table as its three columns by role."""
     if isinstance(points, str | os.PathLike):
-        path = files.locate(points)
+        path = absolute(points)
         is_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-        if not (is_pipe or files.is_file(path) or files.is_folder(path)):
+        if not (is_pipe or paths.is_file(path) or locate(path).is_folder()):
             raise InputError(f"{os.fspath(points)}: no such file")
         if (
             is_pipe
-            or files.suffix(path) in _TABLE_SUFFIXES
-            or (files.is_file(path) and is_table(files.head(path, 1 << 14)))
+            or paths.suffix(path) in _TABLE_SUFFIXES
+            or (paths.is_file(path) and is_table(locate(path).read(1 << 14)))
         ):
-            with files.open_binary(path) as file:
+            with locate(path).open() as file:
                 return parse_table(file.read(), os.fspath(points), geographic)
         return open_raster(points)
     if isinstance(points, xr.Dataset):
@@ -225,7 +230,7 @@ def _from_dem(dem: xr.DataArray, target: _Target) -> Points:
     if dem.size > DEM_POINTS:
         spans = grid.to_pixels(*target.outline(grid.crs), grid.crs if target.grid else WGS84)
         window = [_covering(span, size) for span, size in zip(spans, dem.shape, strict=True)]
-    points = _lattice(dem, window)
+    points = _thinned_points(dem, window)
     crs = target.grid.crs if target.grid else WGS84
     rows, cols = target.place(*grid.to_map(points.rows, points.cols, crs), points.heights, crs)
     return replace(points, rows=rows, cols=cols)
@@ -235,7 +240,7 @@ def _from_radar_dem(dem: xr.DataArray, target: _Target) -> Points:
     """A DEM on the raster's own grid, or on the grid that it had before multilooking."""
     shape = target.raster.shape
     if dem.shape == shape:
-        return _lattice(
+        return _thinned_points(
             line_up(dem, target.raster, "the DEM", "the raster"), [(0, n) for n in shape]
         )
     down, across = as_looks(target.looks or target.raster.attrs.get("looks", 1))
@@ -244,7 +249,7 @@ def _from_radar_dem(dem: xr.DataArray, target: _Target) -> Points:
             f"the DEM has no CRS, so it must be on the raster's grid, but it is "
             f"{dem.shape[0]} x {dem.shape[1]} pixels and the raster is {shape[0]} x {shape[1]}"
         )
-    return _lattice(dem, [(0, n) for n in dem.shape]).multilooked(down, across, shape)
+    return _thinned_points(dem, [(0, n) for n in dem.shape]).multilooked(down, across, shape)
 
 
 def _covering(indices: Array, size: int) -> tuple[int, int]:
@@ -255,7 +260,7 @@ def _covering(indices: Array, size: int) -> tuple[int, int]:
     return start, int(np.clip(np.ceil(indices.max()) + 1, start + 1, size))
 
 
-def _lattice(dem: xr.DataArray, window: list[tuple[int, int]]) -> Points:
+def _thinned_points(dem: xr.DataArray, window: list[tuple[int, int]]) -> Points:
     """The DEM's pixels within a window, thinned evenly to at most `DEM_POINTS`."""
     step = 1
     while math.prod(len(range(*span, step)) for span in window) > DEM_POINTS:

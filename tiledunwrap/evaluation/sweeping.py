@@ -17,7 +17,7 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.accuracy import score, warn_if_weak
 from tiledunwrap.evaluation.fit import Evaluation
 from tiledunwrap.evaluation.geometry import Geometry
-from tiledunwrap.evaluation.points import locate
+from tiledunwrap.evaluation.points import place_points
 from tiledunwrap.evaluation.rasters import single
 from tiledunwrap.formats import read
 from tiledunwrap.operations import gaussian_filter, multilook
@@ -109,7 +109,7 @@ def sweep(
     scene = as_scene(igram, corr, nlooks, mask)
     image = single(scene["igram"].assign_attrs(scene.attrs), "the interferogram")
     cutoffs, methods = _checked_settings(cutoffs, methods, options)
-    placed = locate(points, image, geometry)
+    placed = place_points(points, image, geometry)
     if looks is not None:
         scene = multilook(scene, looks)
         placed = placed.multilooked(*as_looks(looks), scene["igram"].shape[-2:])

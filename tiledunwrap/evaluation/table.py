@@ -28,7 +28,7 @@ _DELIMITERS = [";", "\t", ",", "|", " "]
 _HEADER_WITHIN = 200
 _END = "end of the table"
 # The first cell of a comment or of a row of totals. "#12" may be a point's name, or a comment.
-_ASIDE = re.compile(r"(?i)#(\s.*)?|(grand |sub)?(total|sum|mean|average)s?:?")
+_COMMENT_OR_TOTAL = re.compile(r"(?i)#(\s.*)?|(grand |sub)?(total|sum|mean|average)s?:?")
 
 
 class _Header(NamedTuple):
@@ -57,7 +57,7 @@ def parse_table(data: bytes, name: str, geographic: bool = False) -> dict[str, A
     rows = list(_read_rows(lines, header, columns, name))
     if not rows:
         raise InputError(f"{where}: no reference points below the header")
-    table = _settle_marks(rows, columns, header.delimiter, name)
+    table = _resolve_decimal_marks(rows, columns, header.delimiter, name)
     if "lat" in table:
         check_degrees(table["lat"], table["lon"], lambda k: f"{name}, line {rows[k][0]}")
     return table
@@ -117,7 +117,7 @@ def _find_header(lines: list[str]) -> _Header:
                 continue
             found = match_headings(cells)
             complete = is_complete(found)
-            if complete and _heads_numbers(lines[number:], delimiter, found):
+            if complete and _has_numbers_below(lines[number:], delimiter, found):
                 return _Header(number, delimiter, cells)
             numeric = all(read_cell(cell, "x", 1.0) for cell in cells)
             score = (complete, len(found) > 1, len(found) * (delimiter != " "), numeric)
@@ -126,7 +126,7 @@ def _find_header(lines: list[str]) -> _Header:
     return best
 
 
-def _heads_numbers(below: list[str], delimiter: str, found: dict[str, list[Column]]) -> bool:
+def _has_numbers_below(below: list[str], delimiter: str, found: dict[str, list[Column]]) -> bool:
     """Tell a header from a title that mentions the same words: numbers follow, and no header."""
     height = found["height"][0].position
     for line in below[:_HEADER_WITHIN]:
@@ -174,7 +174,7 @@ def _read_rows(
         padded = cells + [""] * len(header.headings)
         texts = [padded[column.position].strip() for column in columns.values()]
         readings = [read_cell(t, r, factors[r]) for t, r in zip(texts, columns, strict=True)]
-        if not first or _ASIDE.fullmatch(first):
+        if not first or _COMMENT_OR_TOTAL.fullmatch(first):
             continue
         if first in texts and re.match(r"#-?\d", first):
             continue
@@ -253,7 +253,7 @@ def _check_width(
         )
 
 
-def _settle_marks(
+def _resolve_decimal_marks(
     rows: list[_Row], columns: dict[str, Column], delimiter: str, name: str
 ) -> dict[str, Array]:
     """Decide what "1,234" and "1.234" mean from the cells that can be read only one way."""

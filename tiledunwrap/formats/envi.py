@@ -1,7 +1,6 @@
 """ENVI: a raw file with an `.hdr` beside it."""
 
 import re
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 from uuid import uuid4
@@ -10,11 +9,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common import paths, raw
 from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid
-from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.product import Coords, Hints, Product
+from tiledunwrap.storage import locate
 
 _TYPES = {
     "1": "u1", "2": "i2", "3": "i4", "4": "f4", "5": "f8", "6": "c8", "9": "c16", "12": "u2",
@@ -24,38 +24,38 @@ _TYPES = {
 
 def find_header(path: str, shared: bool = True) -> str | None:
     """`a.int.hdr` or, if `shared`, `a.hdr`; but not ESRI's kind of `.hdr`, which GDAL reads."""
-    bases = (path, files.stem(path)) if shared else (path,)
-    header = files.first_file(*(f"{base}{end}" for base in bases for end in (".hdr", ".HDR")))
-    return None if header and re.search(r"(?im)^\s*nrows\s", files.read_text(header)) else header
+    bases = (path, paths.stem(path)) if shared else (path,)
+    header = paths.first_file(*(f"{base}{end}" for base in bases for end in (".hdr", ".HDR")))
+    return None if header and re.search(r"(?im)^\s*nrows\s", read_text(header)) else header
 
 
 def data_file(header: str) -> str:
     """The file that a header belongs to: `a.hdr` may serve `a`, `a.img` or `a.int`."""
-    base = files.stem(header)
-    if files.is_file(base):
+    base = paths.stem(header)
+    if paths.is_file(base):
         return base
     size = parse(header)[1].size
-    namesakes = [p for p in files.children(files.sibling(header, "")) if files.stem(p) == base]
+    namesakes = [p for p in paths.children(paths.sibling(header, "")) if paths.stem(p) == base]
     namesakes.remove(header)
-    found = [path for path in namesakes if files.size(path) == size] or namesakes
+    found = [path for path in namesakes if locate(path).size() == size] or namesakes
     if len(found) != 1:
         raise InputError(f"{header} is a header with {len(found)} files of its name: name the data")
     return found[0]
 
 
-def parse(header: str) -> tuple[dict[str, str], raw.RawLayout]:
+def parse(header: str) -> tuple[HeaderKeys, raw.RawLayout]:
     pairs = re.findall(
-        r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", files.read_text(header), re.MULTILINE
+        r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", read_text(header), re.MULTILINE
     )
-    keys = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
+    keys = HeaderKeys(header, ((" ".join(key.lower().split()), value) for key, value in pairs))
     return keys, raw.RawLayout(
-        raw.count(keys, "lines", header),
-        raw.count(keys, "samples", header),
-        np.dtype(raw.choice(keys, "data type", header, _TYPES)),
-        raw.choice(keys, "byte order", header, {"0": "<", "1": ">"}, "0"),
-        raw.count(keys, "bands", header, 1),
-        raw.choice(keys, "interleave", header, raw.INTERLEAVES, "bsq"),
-        int(raw.number(keys, "header offset", header, 0)),
+        keys.count("lines"),
+        keys.count("samples"),
+        np.dtype(keys.choice("data type", _TYPES)),
+        keys.choice("byte order", {"0": "<", "1": ">"}, "0"),
+        keys.count("bands", 1),
+        keys.choice("interleave", raw.INTERLEAVES, "bsq"),
+        int(keys.number("header offset", 0)),
     )
 
 
@@ -70,7 +70,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         names=("ENVI", "envi"),
         coords=_coordinates(keys, layout),
         keys=keys,
-        nodata=raw.number(keys, "data ignore value", header) if tagged else None,
+        nodata=keys.number("data ignore value") if tagged else None,
     )
 
     def per_band(key: str) -> list[str]:
@@ -82,14 +82,16 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     for index, (number, raster) in enumerate(product.rasters.items()):
         for key, field in (("data gain values", "scale"), ("data offset values", "offset")):
             if items := per_band(key):
-                change: dict[str, Any] = {field: raw.number({key: items[index]}, key, header)}
+                change: dict[str, Any] = {
+                    field: HeaderKeys(header, [(key, items[index])]).number(key)
+                }
                 raster = replace(raster, **change)
         rasters[names[index] if len(set(names)) == layout.count else number] = raster
     return replace(product, rasters=rasters)
 
 
-def _coordinates(keys: dict[str, str], layout: raw.RawLayout) -> dict[Hashable, Any]:
-    """GDAL knows ENVI's projections. It gets a tidy copy of the header, for two pixels."""
+def _coordinates(keys: HeaderKeys, layout: raw.RawLayout) -> Coords:
+    """Let GDAL, which knows ENVI's projections, read a clean copy of the keys that name one."""
     if "map info" not in keys:
         return {}
     from rasterio.io import MemoryFile

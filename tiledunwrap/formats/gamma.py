@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi, files
-from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats import envi
+from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import as_image, find_grid
 from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, Saver
-from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.product import Coords, Hints, Product
 from tiledunwrap.formats.common.raw_writer import RawWriter, phase_and_labels, raw_plan
+from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,16 +39,16 @@ _ENDINGS = (".par", "_par", ".off")
 
 def own_header(path: str) -> str | None:
     """The parameter file that is named after the data file."""
-    return files.first_file(f"{path}.par", f"{path}_par")
+    return paths.first_file(f"{path}.par", f"{path}_par")
 
 
 def sizes_in_folder(path: str) -> list[tuple[str, tuple[int, int]]]:
     """The parameter files beside `path`, with each size that they give."""
     found: list[tuple[str, tuple[int, int]]] = []
-    for header in files.children(files.sibling(path, "")):
-        if header.lower().endswith(_ENDINGS) and files.is_file(header):
+    for header in paths.children(paths.sibling(path, "")):
+        if header.lower().endswith(_ENDINGS) and paths.is_file(header):
             with suppress(InputError):  # another raster's broken file is no reason to refuse
-                found += [(header, shape) for shape in _shapes(read_keys(header), header)]
+                found += [(header, shape) for shape in _shapes(read_header(header))]
     return found
 
 
@@ -58,29 +60,29 @@ def listed(sizes: Iterable[tuple[str, tuple[int, int]]]) -> str:
 
 def find_header(path: str) -> str | None:
     """A parameter file in the folder that fits the file's size. One serves many rasters."""
-    size = files.size(path)
+    size = locate(path).size()
     fitting = {
         header: shape
         for header, shape in sizes_in_folder(path)
         if size / math.prod(shape) in raw.BY_PIXEL_BYTES
     }
-    namesakes = [f"{files.stem(path)}{end}" for end in (".off", ".diff_par", ".par", ".dem_par")]
+    namesakes = [f"{paths.stem(path)}{end}" for end in (".off", ".diff_par", ".par", ".dem_par")]
     if namesake := next((name for name in namesakes if name in fitting), None):
         return namesake
     if len(set(fitting.values())) > 1:
         options = listed(fitting.items())
         raise InputError(f"{path} fits several parameter files: {options}; choose with --par")
     # A namesake that does not fit is returned too, so that the message gives both sizes.
-    return next(iter(fitting), None) or files.first_file(*namesakes)
+    return next(iter(fitting), None) or paths.first_file(*namesakes)
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
-    keys = read_keys(header)
-    shapes = _shapes(keys, header)
+    keys = read_header(header)
+    shapes = _shapes(keys)
     if not shapes:
         widths = ", ".join(width for _, width in _SIZE_KEYS)
         raise InputError(f"{header} gives no size: it needs one of {widths}, and its line count")
-    size = files.size(path)
+    size = locate(path).size()
     rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in raw.BY_PIXEL_BYTES), shapes[0])
     dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols))
     product = raw.describe(
@@ -89,29 +91,29 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         raw.RawLayout(rows, cols, dtype, ">"),
         hints,
         names=("GAMMA", "gamma"),
-        coords=_coordinates(keys, header, (rows, cols)),
+        coords=_coordinates(keys, (rows, cols)),
         keys=keys,
     )
     return replace(product, encoding={**product.encoding, "par": header})
 
 
-def read_keys(header: str) -> dict[str, str]:
+def read_header(header: str) -> HeaderKeys:
     """The `key: value` lines of a parameter file."""
-    pairs = re.findall(r"^[ \t]*([\w()]+)[ \t]*:(.*)$", files.read_text(header), re.MULTILINE)
-    return {key: value.strip() for key, value in pairs}
+    pairs = re.findall(r"^[ \t]*([\w()]+)[ \t]*:(.*)$", read_text(header), re.MULTILINE)
+    return HeaderKeys(header, pairs)
 
 
-def _shapes(keys: dict[str, str], header: str) -> list[tuple[int, int]]:
+def _shapes(keys: HeaderKeys) -> list[tuple[int, int]]:
     """A `diff_par` has two sizes, and leaves the one that it does not use at 0."""
     return [
-        (raw.count(keys, rows, header), raw.count(keys, cols, header))
+        (keys.count(rows), keys.count(cols))
         for rows, cols in _SIZE_KEYS
-        if rows in keys and raw.number(keys, cols, header, 0)
+        if rows in keys and keys.number(cols, 0)
     ]
 
 
 def _type(path: str, per_pixel: float) -> np.dtype[Any]:
-    """The parameter file's own `image_format` is that of another raster, so ask the values."""
+    """The type that the values show. A parameter file's `image_format` is another raster's."""
     runs = inference.byte_runs(path)
     orders = inference.fitting_orders(runs, 4)
     if not orders or per_pixel == 1:
@@ -119,15 +121,15 @@ def _type(path: str, per_pixel: float) -> np.dtype[Any]:
             return raw.COMPLEX_INT16
         return np.dtype(raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"))
     paired = inference.is_complex(runs, f"{orders[-1]}f4")
-    if per_pixel == 2 and files.suffix(path) in (".dem", ".hgt"):
+    if per_pixel == 2 and paths.suffix(path) in (".dem", ".hgt"):
         return np.dtype("i2")
     if paired is None:
         paired = per_pixel > 4
-    # Where this disagrees with the size, the size check says so: half a complex file is no phase.
+    # The values outrank the size, or a complex file cut off at its half would pass for a phase.
     return np.dtype("c8" if paired else "f4")
 
 
-def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> dict[Hashable, Any]:
+def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
     """The corner is taken as the first pixel's outer corner, as MintPy and PyRate take it."""
     crs = None
     if "corner_lon" in keys:
@@ -135,14 +137,14 @@ def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> d
     elif "corner_east" in keys:
         names = ("corner_east", "corner_north", "post_east", "post_north")
         if keys.get("DEM_projection", "").upper() == "UTM" and "projection_zone" in keys:
-            south = raw.number(keys, "false_northing", header, 0) > 0
-            zone = abs(int(raw.number(keys, "projection_zone", header)))
+            south = keys.number("false_northing", 0) > 0
+            zone = abs(int(keys.number("projection_zone")))
             crs = f"EPSG:{(32700 if south else 32600) + zone}"
     else:
         return {}
     if not re.search(r"WGS\D*(19)?84", keys.get("ellipsoid_name", "WGS 84"), re.IGNORECASE):
         crs = None
-    west, north, dx, dy = (raw.number(keys, name, header) for name in names)
+    west, north, dx, dy = (keys.number(name) for name in names)
     return georeference(shape, (dx, 0, west, 0, dy, north), crs)
 
 

@@ -1,4 +1,7 @@
-"""GeoTIFF, as LiCSAR, HyP3 and dolphin write it, and any other raster that GDAL reads."""
+"""GeoTIFF, as LiCSAR, HyP3 and dolphin write it, and any other raster that GDAL reads.
+
+A result is written plain, or as dolphin expects it. The labels go in a second file.
+"""
 
 from __future__ import annotations
 
@@ -14,16 +17,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
+from rasterio.control import GroundControlPoint
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.io import DatasetReader
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
 from tiledunwrap.formats.common.cf_writing import MEANINGS, flat
 from tiledunwrap.formats.common.georeference import georeference
-from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid, grid_mapping
+from tiledunwrap.formats.common.image import OutputGrid, as_image, crs_variable, find_grid
 from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, beside, require_room
-from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, Window
+from tiledunwrap.formats.common.product import Coords, Hints, Product, StoredRaster, Window
+from tiledunwrap.storage import RemotePlace, absolute, is_url, locate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +43,7 @@ Its cache limit would do the same, but is shared with everything else in the use
 """
 
 _WARNING_FILTERS = threading.Lock()
+"""Warning filters belong to the whole process, so one thread at a time may change them."""
 
 BLOCK = 256
 """The edge of a TIFF tile."""
@@ -46,16 +52,14 @@ DOLPHIN_LABELS = 32767
 """The file is uint16, but MintPy keeps labels as int16."""
 
 
-def open_dataset(path: str, quietly: bool = True) -> Any:
+def open_dataset(path: str, quietly: bool = True) -> DatasetReader:
     """A rasterio dataset. `quietly` is for files in radar geometry, at which rasterio warns."""
     start = _quiet_open if quietly else rasterio.open
-    if not files.is_url(path):
-        return start(path)
-    system, inner = files.filesystem(path)
-    return start(inner, opener=system)
+    place = locate(path)
+    return start(place.path, opener=place.fs) if isinstance(place, RemotePlace) else start(path)
 
 
-def coordinates(dataset: Any) -> dict[Any, Any]:
+def coordinates(dataset: DatasetReader) -> Coords:
     if dataset.transform.is_identity:
         gcps, crs = dataset.gcps
         return georeference(dataset.shape, None, crs or dataset.crs, gcps)
@@ -69,7 +73,7 @@ class _Band:
     dtype: np.dtype[Any]
     block_rows: int
     masked: bool
-    bare: bool
+    lacks_transform: bool
 
     def __call__(self, window: Window) -> NDArray[Any]:
         rows, cols = window
@@ -78,7 +82,7 @@ class _Band:
         for top in range(0, len(values), step):
             slab = values[top : top + step]
             part = (rows.start + top, rows.start + top + len(slab)), (cols.start, cols.stop)
-            with open_dataset(self.path, quietly=self.bare) as dataset:
+            with open_dataset(self.path, quietly=self.lacks_transform) as dataset:
                 dataset.read(self.number, window=part, out=slab)
                 if self.masked:
                     hidden = dataset.read_masks(self.number, window=part) == 0
@@ -95,7 +99,7 @@ def open_product(path: str, hints: Hints) -> Product:
         raise InputError(f"{path} is damaged, cut short or no raster ({cause})") from error
 
 
-def _describe(path: str, dataset: Any) -> Product:
+def _describe(path: str, dataset: DatasetReader) -> Product:
     is_tiff = dataset.driver == "GTiff"
     if is_tiff:
         _check_length(path, dataset)
@@ -124,19 +128,19 @@ def _describe(path: str, dataset: Any) -> Product:
             scale=dataset.scales[k],
             offset=dataset.offsets[k],
             stored_type=stored.replace("_", " "),
-            byteorder={b"II": "<", b"MM": ">"}.get(files.head(path, 2)) if is_tiff else None,
+            byteorder={b"II": "<", b"MM": ">"}.get(locate(path).read(2)) if is_tiff else None,
         )
     return Product(
         path,
         "GeoTIFF" if is_tiff else f"{dataset.driver}, through GDAL",
         "geotiff",
         rasters,
-        [path] if files.is_url(path) else [path, *map(files.locate, dataset.files)],
+        [path] if is_url(path) else [path, *map(absolute, dataset.files)],
         attrs=dict(dataset.tags()),
     )
 
 
-def _check_length(path: str, dataset: Any) -> None:
+def _check_length(path: str, dataset: DatasetReader) -> None:
     """Find a download that broke off now, and not when the work reaches its last rows."""
     down, across = (
         (n - 1) // b for n, b in zip(dataset.shape, dataset.block_shapes[0], strict=True)
@@ -145,7 +149,7 @@ def _check_length(path: str, dataset: Any) -> None:
         int(dataset.get_tag_item(f"BLOCK_{item}_{across}_{down}", "TIFF", dataset.count) or 0)
         for item in ("OFFSET", "SIZE")
     )
-    if needed > (actual := files.size(path)):
+    if needed > (actual := locate(path).size()):
         raise InputError(f"{path} is cut short: it has {actual} bytes, and needs {needed}")
 
 
@@ -173,7 +177,7 @@ def _plan(
 ) -> OutputPlan:
     image = as_image(result, "GeoTIFF")
     grid, tags, gcps = find_grid(image, "GeoTIFF"), flat(image.attrs), _control_points(image)
-    # An input's own tags that GDAL would obey.
+    # Drop the input's tags that GDAL would wrongly apply to the output.
     tags = {k: v for k, v in tags.items() if not k.startswith(("STATISTICS_", "AREA_OR_POINT"))}
     attrs = {**MEANINGS["unw"], **image["unw"].attrs}
     units = "radians" if attrs["units"] in ("rad", "radian") else str(attrs["units"])
@@ -185,20 +189,20 @@ def _plan(
     return OutputPlan(rasters, files, labels.highest, (*stale, beside(name)))
 
 
-def _control_points(image: xr.Dataset) -> Any:
-    mapping = grid_mapping(image)
+def _control_points(image: xr.Dataset) -> list[GroundControlPoint] | None:
+    mapping = crs_variable(image)
     if mapping is None or "gcps" not in image[mapping].attrs:
         return None
     import rioxarray  # noqa: F401
 
-    return image.rio.get_gcps()
+    return list(image.rio.get_gcps())
 
 
 @dataclass(frozen=True)
 class _Tiff:
     band: OutputBand
     grid: OutputGrid
-    gcps: Any
+    gcps: list[GroundControlPoint] | None
     nodata: float | None
     tags: dict[str, Any]
     description: str
@@ -231,7 +235,7 @@ class _Tiff:
             _verify(tiff, path.stat().st_size)
 
 
-def _verify(tiff: Any, length: int) -> None:
+def _verify(tiff: DatasetReader, length: int) -> None:
     """Raise unless every tile is in the file. rasterio reports no failure from closing one."""
     for (row, col), _ in tiff.block_windows(1):
         offset, size = (

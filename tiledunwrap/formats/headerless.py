@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.storage import locate
 
 COMPLEX_SUFFIXES = (".int", ".flat", ".cpx", ".c8", ".slc")
-"""They settle the type only where the values do not. `.diff` is used for both kinds."""
+"""These endings decide the type only where the values do not. A `.diff` may be either."""
 
 WIDTH_RANGE = 16
 """A wrong width is sought within this factor of the given one."""
 
 
 def open_product(path: str, hints: Hints) -> Product:
-    size = files.size(path)
+    size = locate(path).size()
     if hints.shape is not None:
         layout = _like_the_phase(path, size, hints.shape, hints)
     elif hints.width is not None:
@@ -61,7 +61,7 @@ def _guess_type(path: str, hints: Hints) -> np.dtype[Any]:
         if orders := inference.fitting_orders(runs, word):
             order = hints.byteorder if hints.byteorder in orders else orders[0]
             paired = inference.is_complex(runs, f"{order}f{word}")
-            if paired is None and files.suffix(path) not in COMPLEX_SUFFIXES:
+            if paired is None and paths.suffix(path) not in COMPLEX_SUFFIXES:
                 raise InputError(
                     f"the values in {path} do not tell whether it is complex or real: give "
                     f"--dtype complex{16 * word} or --dtype float{8 * word}"

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-from xml.etree import ElementTree
+from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import raw
+from tiledunwrap.formats.common import paths, raw
 from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan, Saver
-from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.product import Coords, Hints, Product
 from tiledunwrap.formats.common.raw_writer import PHASE, RawWriter, phase_and_labels, raw_plan
+from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 NAMES = ("ISCE2", "isce2")
 
-_XML_TYPES = {
+_XML_TYPES: dict[str, DTypeLike] = {
     "byte": "u1", "short": "i2", "int": "i4", "long": "i8", "float": "f4", "double": "f8",
     "cshort": raw.COMPLEX_INT16, "cfloat": "c8", "cdouble": "c16",
 }  # fmt: skip
-_VRT_TYPES = {
+_VRT_TYPES: dict[str, DTypeLike] = {
     "byte": "u1", "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "float32": "f4",
     "float64": "f8", "cint16": raw.COMPLEX_INT16, "cfloat32": "c8", "cfloat64": "c16",
 }  # fmt: skip
@@ -38,29 +38,29 @@ _ORDERS = {"l": "<", "b": ">", "little": "<", "big": ">", "lsb": "<", "msb": ">"
 
 def find_header(path: str) -> str | None:
     """The `.xml` of a data file, unless it is another tool's, such as ArcGIS metadata."""
-    header = files.first_file(f"{path}.xml", f"{path}.XML")
-    text = files.read_text(header).lower() if header else ""
+    header = paths.first_file(f"{path}.xml", f"{path}.XML")
+    text = read_text(header).lower() if header else ""
     return header if "<property" in text or not text.strip() else None
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
     root = _parse(header)
-    keys = _properties(root)
+    keys = _properties(root, header)
     layout = raw.RawLayout(
-        raw.count(keys, "length", header),
-        raw.count(keys, "width", header),
-        np.dtype(raw.choice(keys, "data_type", header, _XML_TYPES)),
-        raw.choice(keys, "byte_order", header, _ORDERS, "l"),
-        raw.count(keys, "number_bands", header, 1),
-        raw.choice(keys, "scheme", header, raw.INTERLEAVES, "bil"),
+        keys.count("length"),
+        keys.count("width"),
+        np.dtype(keys.choice("data_type", _XML_TYPES)),
+        keys.choice("byte_order", _ORDERS, "l"),
+        keys.count("number_bands", 1),
+        keys.choice("scheme", raw.INTERLEAVES, "bil"),
     )
-    vrt = files.first_file(f"{path}.vrt")
+    vrt = paths.first_file(f"{path}.vrt")
     coords = _xml_coordinates(root, layout, header)
-    is_placed = vrt and "<GeoTransform" in files.read_text(vrt)
+    is_placed = vrt and "<GeoTransform" in read_text(vrt)
     if vrt and is_placed and "crs_wkt" not in getattr(coords.get("spatial_ref"), "attrs", ()):
         coords = _vrt_coordinates(_parse(vrt), layout, vrt) or coords  # the XML holds no other CRS
     product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
-    return _finish(product, vrt)
+    return _with_roles(product, vrt)
 
 
 def open_vrt(header: str, hints: Hints) -> Product | None:
@@ -70,56 +70,50 @@ def open_vrt(header: str, hints: Hints) -> Product | None:
     if not elements or any(band.get("subClass") != "VRTRawRasterBand" for band in elements):
         return None
     found = [
-        {**root.attrib, **band.attrib, **{item.tag: (item.text or "").strip() for item in band}}
+        HeaderKeys(header, [*root.items(), *band.items(), *((e.tag, e.text or "") for e in band)])
         for band in elements
     ]
     keys, name = found[0], found[0].get("SourceFilename", "")
-    path = files.first_file(files.sibling(header, name), files.stem(header))
+    path = paths.first_file(paths.sibling(header, name), paths.stem(header))
     if path is None:
         raise InputError(f"{header} describes {name}, which does not exist")
     layout = raw.RawLayout(
-        raw.count(keys, "rasterYSize", header),
-        raw.count(keys, "rasterXSize", header),
-        np.dtype(raw.choice(keys, "dataType", header, _VRT_TYPES, "byte")),
-        raw.choice(keys, "ByteOrder", header, _ORDERS, "lsb"),
+        keys.count("rasterYSize"),
+        keys.count("rasterXSize"),
+        np.dtype(keys.choice("dataType", _VRT_TYPES, "byte")),
+        keys.choice("ByteOrder", _ORDERS, "lsb"),
         len(elements),
-        offset=int(raw.number(keys, "ImageOffset", header, 0)),
+        offset=int(keys.number("ImageOffset", 0)),
     )
-    stated = [_placement(band, layout, header) for band in found]
+    stated = [_placement(band, layout) for band in found]
     for interleave in raw.INTERLEAVES:
         layout = replace(layout, interleave=interleave)
         fetches = [layout.band(path, index) for index in range(layout.count)]
         if stated == [(name, fetch.offset, *fetch.strides) for fetch in fetches]:
-            nodata = raw.number(keys, "NoDataValue", header) if "NoDataValue" in keys else None
+            nodata = keys.number("NoDataValue") if "NoDataValue" in keys else None
             coords = _vrt_coordinates(root, layout, header)
             product = raw.describe(
                 path, header, layout, hints, names=NAMES, coords=coords, nodata=nodata
             )
-            return _finish(product, files.first_file(f"{path}.xml"))
+            return _with_roles(product, paths.first_file(f"{path}.xml"))
     for source, offset, line, pixel in stated:  # a crop, or one band of several
         needed = offset + (layout.rows - 1) * line + (layout.cols - 1) * pixel
         needed += layout.dtype.itemsize
-        source = files.sibling(header, source)
-        if files.is_file(source) and (actual := files.size(source)) < needed:
+        source = paths.sibling(header, source)
+        if paths.is_file(source) and (actual := locate(source).size()) < needed:
             raise InputError(f"{source} has {actual} bytes, but {header} needs {needed}")
     return None
 
 
-def _placement(
-    keys: dict[str, str], layout: raw.RawLayout, header: str
-) -> tuple[str, int, int, int]:
-    pixel = int(raw.number(keys, "PixelOffset", header, layout.dtype.itemsize))
-    line = int(raw.number(keys, "LineOffset", header, pixel * layout.cols))
-    return (
-        keys.get("SourceFilename", ""),
-        int(raw.number(keys, "ImageOffset", header, 0)),
-        line,
-        pixel,
-    )
+def _placement(keys: HeaderKeys, layout: raw.RawLayout) -> tuple[str, int, int, int]:
+    """A VRT band's file, its first byte, and the bytes from row to row and from pixel to pixel."""
+    pixel = int(keys.number("PixelOffset", layout.dtype.itemsize))
+    line = int(keys.number("LineOffset", pixel * layout.cols))
+    return keys.get("SourceFilename", ""), int(keys.number("ImageOffset", 0)), line, pixel
 
 
-def _finish(product: Product, other_header: str | None) -> Product:
-    """Of two bands, the first is the amplitude."""
+def _with_roles(product: Product, other_header: str | None) -> Product:
+    """Mark the second of two bands as the values, and list the file's other header as a source."""
     return replace(
         product,
         roles={"main": "2"} if len(product.rasters) == 2 else {},
@@ -127,34 +121,35 @@ def _finish(product: Product, other_header: str | None) -> Product:
     )
 
 
-def _parse(header: str) -> ElementTree.Element:
+def _parse(header: str) -> Element:
     try:
-        return ElementTree.fromstring(files.read_text(header).strip())
-    except ElementTree.ParseError as error:
+        return fromstring(read_text(header).strip())
+    except ParseError as error:
         raise InputError(f"{header} is not valid XML: {error}") from error
 
 
-def _properties(element: ElementTree.Element) -> dict[str, str]:
-    """Names are in lower case here; ISCE has written them in either."""
-    return {
-        item.get("name", "").lower(): (item.findtext("value") or item.text or "").strip()
+def _properties(element: Element, header: str) -> HeaderKeys:
+    """An element's properties, named in lower case: ISCE has written them in either case."""
+    pairs = (
+        (item.get("name", "").lower(), item.findtext("value") or item.text or "")
         for item in element.findall("property")
-    }
+    )
+    return HeaderKeys(header, pairs)
 
 
-def _xml_coordinates(
-    root: ElementTree.Element, layout: raw.RawLayout, header: str
-) -> dict[Hashable, Any]:
+def _xml_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coords:
     """Longitude and latitude of a geocoded file. In radar geometry the same keys count looks."""
-    parts = {part.get("name", "").lower(): _properties(part) for part in root.findall("component")}
-    axes = [parts.get(name, {}) for name in ("coordinate1", "coordinate2")]
+    parts = {
+        part.get("name", "").lower(): _properties(part, header)
+        for part in root.findall("component")
+    }
+    axes = [parts.get(name, HeaderKeys(header, [])) for name in ("coordinate1", "coordinate2")]
     if not all(
         axis.get(key, "None") != "None" for axis in axes for key in ("startingvalue", "delta")
     ):
         return {}
     (west, dx), (north, dy) = (
-        (raw.number(axis, "startingvalue", header), raw.number(axis, "delta", header))
-        for axis in axes
+        (axis.number("startingvalue"), axis.number("delta")) for axis in axes
     )
     shape, transform = (layout.rows, layout.cols), (dx, 0, west, 0, dy, north)
     in_degrees = 0 < abs(dx) < 1 and 0 < abs(dy) < 1 and abs(west) <= 360 and abs(north) <= 90
@@ -163,9 +158,7 @@ def _xml_coordinates(
     return georeference(shape, transform, None) if dy < 0 else {}
 
 
-def _vrt_coordinates(
-    root: ElementTree.Element, layout: raw.RawLayout, header: str
-) -> dict[Hashable, Any]:
+def _vrt_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coords:
     text = root.findtext("GeoTransform")
     try:
         c, a, b, f, d, e = map(float, text.split(",")) if text else (0, 1, 0, 0, 0, 1)
@@ -190,22 +183,20 @@ def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
 
 
 def _xml_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
-    def add(parent: ElementTree.Element, **properties: object) -> None:
+    def add(parent: Element, **properties: object) -> None:
         for key, value in properties.items():
-            ElementTree.SubElement(
-                ElementTree.SubElement(parent, "property", name=key), "value"
-            ).text = str(value)
+            SubElement(SubElement(parent, "property", name=key), "value").text = str(value)
 
-    root = ElementTree.Element("imageFile")
+    root = Element("imageFile")
     add(root, width=grid.cols, length=grid.rows, number_bands=bands, scheme="BIL", byte_order="l")
     add(root, data_type="FLOAT" if np.dtype(dtype).kind == "f" else "BYTE", access_mode="read")
     add(root, file_name=name, extra_file_name=f"{name}.vrt")
     if bands == 2:
         add(root, image_type="unw")
     for number, size, start, step in ((1, grid.cols, 0, 1), (2, grid.rows, 3, 5)):
-        axis = ElementTree.SubElement(root, "component", name=f"coordinate{number}")
-        ElementTree.SubElement(axis, "factorymodule").text = "isceobj.Image"
-        ElementTree.SubElement(axis, "factoryname").text = "createCoordinate"
+        axis = SubElement(root, "component", name=f"coordinate{number}")
+        SubElement(axis, "factorymodule").text = "isceobj.Image"
+        SubElement(axis, "factoryname").text = "createCoordinate"
         add(axis, size=size)
         if grid.transform and grid.is_lonlat:  # the corner, as GDAL and ISCE2's VRTs take it
             add(axis, startingvalue=grid.transform[start], delta=grid.transform[step])
@@ -214,16 +205,14 @@ def _xml_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
 
 def _vrt_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
     root = _placed(
-        ElementTree.Element("VRTDataset", rasterXSize=str(grid.cols), rasterYSize=str(grid.rows)),
+        Element("VRTDataset", rasterXSize=str(grid.cols), rasterYSize=str(grid.rows)),
         grid,
     )
     size, phase = np.dtype(dtype).itemsize, np.dtype(dtype).kind == "f"
     for number in range(bands):
-        band = ElementTree.SubElement(
-            root, "VRTRasterBand", band=str(number + 1), subClass="VRTRawRasterBand"
-        )
+        band = SubElement(root, "VRTRasterBand", band=str(number + 1), subClass="VRTRawRasterBand")
         band.set("dataType", "Float32" if phase else "Byte")
-        ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = name
+        SubElement(band, "SourceFilename", relativeToVRT="1").text = name
         fields = {
             "ByteOrder": "LSB",
             "ImageOffset": number * grid.cols * size,
@@ -231,23 +220,23 @@ def _vrt_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
             "LineOffset": bands * grid.cols * size,
         }
         for key, value in (fields | ({"NoDataValue": 0} if phase else {})).items():
-            ElementTree.SubElement(band, key).text = str(value)
+            SubElement(band, key).text = str(value)
     return _text(root)
 
 
 def _aux_text(grid: OutputGrid) -> str:
     """GDAL's side file, for a grid that the format's own header cannot describe."""
-    return _text(_placed(ElementTree.Element("PAMDataset"), grid))
+    return _text(_placed(Element("PAMDataset"), grid))
 
 
-def _placed(root: ElementTree.Element, grid: OutputGrid) -> ElementTree.Element:
+def _placed(root: Element, grid: OutputGrid) -> Element:
     if grid.crs:
-        ElementTree.SubElement(root, "SRS").text = grid.crs.to_wkt()
+        SubElement(root, "SRS").text = grid.crs.to_wkt()
     if grid.transform:
-        ElementTree.SubElement(root, "GeoTransform").text = ", ".join(map(str, grid.transform))
+        SubElement(root, "GeoTransform").text = ", ".join(map(str, grid.transform))
     return root
 
 
-def _text(root: ElementTree.Element) -> str:
-    ElementTree.indent(root, "    ")
-    return ElementTree.tostring(root, encoding="unicode") + "\n"
+def _text(root: Element) -> str:
+    indent(root, "    ")
+    return tostring(root, encoding="unicode") + "\n"

@@ -1,4 +1,7 @@
-"""netCDF, classic or 4, and the grids of GMT and GMTSAR, which are netCDF too."""
+"""netCDF, classic or 4, and the grids of GMT and GMTSAR, which are netCDF too.
+
+A result is written as netCDF-4: one CF file with every variable, or a GMT grid for each.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +16,13 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import hdf5, raw
+from tiledunwrap.formats.common import hdf5, paths, raw
 from tiledunwrap.formats.common.cf_reading import rasters_of
 from tiledunwrap.formats.common.cf_writing import describe, flat, is_raster
-from tiledunwrap.formats.common.image import as_image, find_grid, grid_mapping
+from tiledunwrap.formats.common.image import as_image, crs_variable, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan, beside, require_room
-from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, default_dims
+from tiledunwrap.formats.common.product import Access, Hints, Product, StoredRaster, default_dims
+from tiledunwrap.storage import is_url, locate
 
 if TYPE_CHECKING:
     from tiledunwrap.formats.common.chunks import ChunkStore
@@ -35,7 +38,7 @@ def open_classic(path: str, hints: Hints) -> Product:
     """SciPy maps the file to show where each variable lies; the pixels are read without a map."""
     from scipy.io import netcdf_file
 
-    if files.is_url(path) or files.head(path, 4)[3:] not in (b"\1", b"\2"):
+    if is_url(path) or locate(path).read(4)[3:] not in (b"\1", b"\2"):
         raise InputError(
             f"{path}: classic netCDF is read only from a local file in 32-bit or 64-bit offset "
             "form; copy it here, or convert it with nccopy -k nc4"
@@ -51,27 +54,27 @@ def open_classic(path: str, hints: Hints) -> Product:
         except (ValueError, TypeError, IndexError, KeyError) as error:
             cause = str(error)
     if cause is not None:
-        raise InputError(f"{path} is cut short or damaged, at {files.size(path)} bytes: {cause}")
+        raise InputError(f"{path} is cut short or damaged, at {locate(path).size()} bytes: {cause}")
     with xr.open_dataset(path, engine=xr.backends.ScipyBackendEntrypoint, **_AS_STORED) as dataset:
 
-        def opener(name: str) -> tuple[Any, tuple[int, ...], np.dtype[Any]]:
+        def access(name: str) -> Access:
             shape = dataset[name].shape
             return places[name], (*[1] * (len(shape) - 1), shape[-1]), places[name].dtype
 
-        return _product(path, "classic netCDF", dataset, rasters_of(path, dataset, opener))
+        return _product(path, "classic netCDF", dataset, rasters_of(path, dataset, access))
 
 
-def _place(path: str, view: Any) -> raw.Bytes:
+def _place(path: str, view: Any) -> raw.ByteReader:
     whole = view
     while isinstance(whole.base, np.ndarray):
         whole = whole.base
-    return raw.Bytes(path, view.dtype, view.ctypes.data - whole.ctypes.data, view.strides)
+    return raw.ByteReader(path, view.dtype, view.ctypes.data - whole.ctypes.data, view.strides)
 
 
 def open_hdf5(path: str, file: Any) -> Product:
     """netCDF-4, or plain HDF5 with its rasters at the top."""
     with (
-        files.open_binary(path) as stream,
+        locate(path).open() as stream,
         xr.open_dataset(
             stream, engine=xr.backends.H5netcdfBackendEntrypoint, phony_dims="sort", **_AS_STORED
         ) as dataset,
@@ -88,7 +91,7 @@ def open_hdf5(path: str, file: Any) -> Product:
 def _product(
     path: str, kind: str, dataset: xr.Dataset, rasters: dict[str, StoredRaster]
 ) -> Product:
-    is_gmt = files.suffix(path) == ".grd" or bool(
+    is_gmt = paths.suffix(path) == ".grd" or bool(
         {"GMT_version", "node_offset"} & set(dataset.attrs)
     )
     if not is_gmt:
@@ -151,7 +154,7 @@ def plan_gmt_output(result: xr.Dataset, name: str) -> OutputPlan:
         limits = [centres.min() - margin, centres.max() + margin]
         attrs = {"long_name": dim, **image[dim].attrs, "actual_range": limits}
         frame.coords[dim] = xr.Variable(dim, np.sort(centres), attrs, {"_FillValue": None})
-    if (mapping := grid_mapping(image)) is not None:
+    if (mapping := crs_variable(image)) is not None:
         attrs = {k: v for k, v in image[mapping].attrs.items() if k != "GeoTransform"}
         frame[mapping] = xr.Variable((), np.int32(0), attrs)
 

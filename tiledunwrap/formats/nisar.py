@@ -2,7 +2,6 @@
 
 import logging
 import posixpath
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import hdf5
 from tiledunwrap.formats.common.georeference import georeference
-from tiledunwrap.formats.common.product import Fetch, Product, StoredRaster, Window
+from tiledunwrap.formats.common.product import Coords, Fetch, Product, StoredRaster, Window
 
 PHASE, COHERENCE, UNWRAPPED = "wrappedInterferogram", "coherenceMagnitude", "unwrappedPhase"
 _LAYERS = (PHASE, COHERENCE, UNWRAPPED, "connectedComponents", "mask")
@@ -87,14 +86,14 @@ def open_product(path: str, file: Any, variable: str | None) -> Product:
     return product
 
 
-def _is_same_grid(mask: Any, phase: Any, coords: dict[Hashable, Any]) -> bool:
+def _is_same_grid(mask: Any, phase: Any, coords: Coords) -> bool:
     """GUNW's unwrapped group is usually coarser; then its mask is not the wrapped phase's."""
     own = _coordinates(mask.parent, mask.shape)
     shared = set(own) & set(coords) & {"y", "x"}
     return mask.shape == phase.shape and all(np.allclose(own[k], coords[k], 0) for k in shared)
 
 
-def _coordinates(group: Any, shape: tuple[int, int]) -> dict[Hashable, Any]:
+def _coordinates(group: Any, shape: tuple[int, int]) -> Coords:
     """GUNW's map coordinates, which are pixel centres. RIFG is in radar geometry."""
 
     def find(name: str) -> Any:

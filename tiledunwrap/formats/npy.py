@@ -5,13 +5,13 @@ import math
 from numpy.lib import format as npy_format
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
 from tiledunwrap.formats.common import raw
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, bands, default_dims
+from tiledunwrap.storage import locate
 
 
 def open_product(path: str, hints: Hints) -> Product:
-    with files.open_binary(path) as file:
+    with locate(path).open() as file:
         try:
             if npy_format.read_magic(file) == (1, 0):
                 shape, by_columns, dtype = npy_format.read_array_header_1_0(file)
@@ -23,11 +23,11 @@ def open_product(path: str, hints: Hints) -> Product:
     if len(shape) < 2 or 0 in shape or dtype.kind not in "bfciu":
         raise InputError(f"{path} holds {dtype} of shape {shape}, and not a raster of numbers")
     needed = offset + math.prod(shape) * dtype.itemsize
-    if (actual := files.size(path)) < needed:
+    if (actual := locate(path).size()) < needed:
         raise InputError(f"{path} is cut short: it has {actual} bytes, and {shape} needs {needed}")
     by_columns = by_columns and sum(n > 1 for n in shape) > 1
     inner = (shape[:k] if by_columns else shape[k + 1 :] for k in range(len(shape)))
-    fetch = raw.Bytes(path, dtype, offset, tuple(math.prod(s) * dtype.itemsize for s in inner))
+    fetch = raw.ByteReader(path, dtype, offset, tuple(math.prod(s) * dtype.itemsize for s in inner))
     block = (*shape[:-1], 1) if by_columns else (*[1] * (len(shape) - 1), shape[-1])
     raster = StoredRaster(
         path,

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi, files
-from tiledunwrap.formats.common import inference, raw
+from tiledunwrap.formats import envi
+from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan, Saver
-from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.formats.common.product import Coords, Hints, Product
 from tiledunwrap.formats.common.raw_writer import (
     LABELS,
     PHASE,
@@ -23,6 +24,7 @@ from tiledunwrap.formats.common.raw_writer import (
     phase_and_labels,
     raw_plan,
 )
+from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,7 +38,7 @@ _OF_THE_FILE = re.compile(r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PRO
 """The other keys, such as WAVELENGTH and DATE12, describe the scene and become its attributes."""
 
 
-RSC_OWN = re.compile(
+_NOT_PASSED_ON = re.compile(
     "WIDTH|(FILE_)?LENGTH|[XY](MIN|MAX|_FIRST|_STEP|_UNIT)|Z_(OFFSET|SCALE)|PROJECTION|DATUM|EPSG"
     "|UTM_ZONE|DATA_TYPE|BANDS|INTERLEAVE|BYTE_ORDER|FILE_(TYPE|PATH)|UNIT|NO_DATA_VALUE|PROCESSOR"
     "|AREA_OR_POINT"
@@ -45,29 +47,29 @@ RSC_OWN = re.compile(
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
-    pairs = re.findall(r"^[ \t]*(\w+)[ \t=:]+(.*?)[ \t]*$", files.read_text(header), re.MULTILINE)
-    keys = {key.upper(): value for key, value in pairs}
-    rows, cols = raw.count(keys, "FILE_LENGTH", header), raw.count(keys, "WIDTH", header)
-    per_pixel = files.size(path) / (rows * cols)
+    pairs = re.findall(r"^[ \t]*(\w+)[ \t=:]+(.*?)[ \t]*$", read_text(header), re.MULTILINE)
+    keys = HeaderKeys(header, ((key.upper(), value) for key, value in pairs))
+    rows, cols = keys.count("FILE_LENGTH"), keys.count("WIDTH")
+    per_pixel = locate(path).size() / (rows * cols)
     guess = raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"), 1
-    dtype, count = _TYPES.get(files.suffix(path), guess)
+    dtype, count = _TYPES.get(paths.suffix(path), guess)
     order = ">" if keys.get("BYTE_ORDER", "").lower().startswith("big") else "<"
     layout = raw.RawLayout(rows, cols, np.dtype(dtype), order, count)
     if hints.dtype and not (count == 2 and raw.parse_type(hints.dtype).name == "float32"):
         layout = replace(layout, dtype=raw.parse_type(hints.dtype), count=1)
     elif count == 2 and per_pixel == 4 and not _alternates(path, replace(layout, count=1)):
         layout = replace(layout, count=1)  # other tools leave the amplitude out
-    elif (files.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
+    elif (paths.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
         layout = replace(layout, dtype=np.dtype(guess[0]), count=1)
-    elif files.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
+    elif paths.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
         layout = replace(layout, dtype=np.dtype("f4"), count=2)
-    coords = _coordinates(keys, header, (rows, cols))
+    coords = _coordinates(keys, (rows, cols))
     names = ("ROI_PAC", "roipac")
     product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
-    if files.suffix(path) == ".dem":
+    if paths.suffix(path) == ".dem":
         scale, offset = (
-            raw.number(keys, "Z_SCALE", header, 1),
-            raw.number(keys, "Z_OFFSET", header, 0),
+            keys.number("Z_SCALE", 1),
+            keys.number("Z_OFFSET", 0),
         )
         product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
     attrs: dict[Hashable, Any] = {k: v for k, v in keys.items() if not _OF_THE_FILE.fullmatch(k)}
@@ -79,22 +81,20 @@ def _is_real(path: str, order: str) -> bool:
 
 
 def _alternates(path: str, layout: raw.RawLayout) -> bool:
-    """Whether lines take turns, as in a two-band file that is cut off at its half."""
+    """Whether odd and even lines differ in kind, as in a two-band file cut off at its half."""
     with np.errstate(all="ignore"):
-        lines = np.nan_to_num(raw.middle(path, layout)[1].astype(float))
+        lines = np.nan_to_num(raw.middle_rows(path, layout)[1].astype(float))
     if len(lines) < 4:
         return False
     next_one, next_but_one = (np.abs(lines[k:] - lines[:-k]).mean() for k in (1, 2))
     return bool(next_one > 2 * next_but_one)
 
 
-def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> dict[Hashable, Any]:
+def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
     """`X_FIRST` and `Y_FIRST` are the outer corner, as GDAL and MintPy read them."""
     if "X_FIRST" not in keys:
         return {}
-    west, north, dx, dy = (
-        raw.number(keys, key, header) for key in ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP")
-    )
+    west, north, dx, dy = (keys.number(key) for key in ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP"))
     crs = None
     zone = re.fullmatch(r"(\d+) ?([NS]?)", keys.get("UTM_ZONE", "").upper())
     zone = zone or re.fullmatch(r"UTM ?(\d+) ?([NS]?)", keys.get("PROJECTION", "").upper())
@@ -107,7 +107,7 @@ def _coordinates(keys: dict[str, str], header: str, shape: tuple[int, int]) -> d
     try:
         return georeference(shape, (dx, 0, west, 0, dy, north), crs)
     except ValueError as error:
-        raise InputError(f"{header} names a CRS that is not known: {crs}") from error
+        raise InputError(f"{keys.path} names a CRS that is not known: {crs}") from error
 
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
@@ -139,6 +139,10 @@ def _rsc_text(grid: OutputGrid, attrs: Mapping[Any, Any], labels: bool) -> str:
             keys |= {"PROJECTION": "LL" if code == 4326 else f"UTM{code % 100}", "DATUM": "WGS84"}
     for key, value in attrs.items():
         scalar = isinstance(value, str | int | float | np.number) and str(value).strip()
-        if scalar and re.fullmatch("[A-Z][A-Z0-9_]*", str(key)) and not RSC_OWN.fullmatch(key):
+        if (
+            scalar
+            and re.fullmatch("[A-Z][A-Z0-9_]*", str(key))
+            and not _NOT_PASSED_ON.fullmatch(key)
+        ):
             keys[key] = " ".join(str(value).split())
     return "".join(f"{key:<24} {value}\n" for key, value in keys.items())

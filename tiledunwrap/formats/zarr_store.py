@@ -1,5 +1,7 @@
 """Zarr, format 2 or 3: a group of variables, with or without xarray's metadata, or one array."""
 
+import base64
+import struct
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +18,7 @@ from tiledunwrap.formats.common.cf_reading import rasters_of
 from tiledunwrap.formats.common.cf_writing import describe, is_raster, plain
 from tiledunwrap.formats.common.chunks import CODEC, ChunkStore
 from tiledunwrap.formats.common.plan import OutputPlan
-from tiledunwrap.formats.common.product import Hints, Product, Window, default_dims
+from tiledunwrap.formats.common.product import Access, Hints, Product, Window, default_dims
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +38,8 @@ def open_product(path: str, hints: Hints) -> Product:
         node: Any = zarr.open(path, mode="r")
         is_group = isinstance(node, zarr.Group)
         if is_group and node.metadata.consolidated_metadata and not path.startswith("http"):
-            # The summary goes stale when an array is added; only a web server cannot be listed.
+            # Consolidated metadata misses arrays added later. Only a web server, which cannot be
+            # listed, has to be read through it.
             node = zarr.open_group(path, mode="r", use_consolidated=False)
         arrays = dict(sorted(node.arrays())) if is_group else {"1": node}
         named = is_group and all(_dims(array) is not None for array in arrays.values())
@@ -44,10 +47,10 @@ def open_product(path: str, hints: Hints) -> Product:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is a damaged zarr store ({error!r})") from error
 
-    def opener(name: str) -> tuple[Any, tuple[int, ...], np.dtype[Any]]:
+    def access(name: str) -> Access:
         return _Variable(arrays[name]), arrays[name].chunks, arrays[name].dtype
 
-    rasters = dict(sorted(rasters_of(path, dataset, opener).items()))
+    rasters = dict(sorted(rasters_of(path, dataset, access).items()))
     version = node.metadata.zarr_format
     if version == 2:
         # Format 2 has one field for "no data" and for "never written", and 0 is its default.
@@ -78,7 +81,7 @@ def _with_xarray(path: str, group: Any) -> xr.Dataset:
 
 
 def _without_xarray(arrays: dict[str, Any], attrs: Any) -> xr.Dataset:
-    """The layout of arrays that zarr itself wrote, with no names for their dimensions."""
+    """The shapes and attributes of arrays that zarr itself wrote, with unnamed dimensions."""
     sizes: dict[str, int] = {}
 
     def fitting(name: str, size: int) -> str:
@@ -89,10 +92,8 @@ def _without_xarray(arrays: dict[str, Any], attrs: Any) -> xr.Dataset:
         if array.ndim >= 2:
             dims = map(fitting, _dims(array) or default_dims(array.ndim), array.shape)
             own = {k: v for k, v in array.attrs.items() if k != "_ARRAY_DIMENSIONS"}
-            if isinstance(own.get("_FillValue"), str):
-                own["_FillValue"] = xr.backends.zarr.FillValueCoder.decode(
-                    own["_FillValue"], array.dtype
-                )
+            if isinstance(own.get("_FillValue"), str):  # xarray's code for a float
+                [own["_FillValue"]] = struct.unpack("<d", base64.b64decode(own["_FillValue"]))
             elif array.metadata.zarr_format == 2 and array.fill_value is not None:
                 own.setdefault("_FillValue", array.fill_value)
             blank = np.broadcast_to(np.zeros((), array.dtype), array.shape)
@@ -105,8 +106,8 @@ def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     return OutputPlan({str(key): v for key, v in result.variables.items() if is_raster(v)}, {})
 
 
-def documents(result: xr.Dataset, chunks: Mapping[str, ChunkStore]) -> dict[str, bytes]:
-    """Everything in the store but `chunks`, by key. The root, which makes it a store, is last."""
+def metadata_files(result: xr.Dataset, chunks: Mapping[str, ChunkStore]) -> dict[str, bytes]:
+    """The store's files apart from `chunks`, by key. The root, which marks it whole, is last."""
     from zarr.codecs import BloscCodec
     from zarr.storage import MemoryStore
 
@@ -130,7 +131,7 @@ def documents(result: xr.Dataset, chunks: Mapping[str, ChunkStore]) -> dict[str,
 
     keys: dict[str, Any] = {}
     with warnings.catch_warnings():
-        # Of consolidated metadata and fixed-width text, both of which xarray reads.
+        # zarr warns of consolidated metadata and of fixed-width text, both of which xarray reads.
         warnings.filterwarnings("ignore", message=".*Zarr (format|V)? ?3 specification")
         skeleton.to_zarr(
             MemoryStore(keys), compute=False, zarr_format=3, consolidated=True, safe_chunks=False

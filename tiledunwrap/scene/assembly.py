@@ -15,10 +15,10 @@ from tiledunwrap.scene.values import FILL_ATTRS, PACKING_ATTRS, as_array, conver
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 
 # Attributes that stop being true once the values are converted.
-_STALE = {*FILL_ATTRS, *PACKING_ATTRS, "grid_mapping", "coordinates"}
+_ENCODING_ATTRS = {*FILL_ATTRS, *PACKING_ATTRS, "grid_mapping", "coordinates"}
 # Attributes that describe one variable's values and not the scene.
-_OWN = {"units", "long_name", "standard_name", "valid_range", "valid_min", "valid_max"}
-_OWN |= {"actual_range"}
+_VARIABLE_ATTRS = {"units", "long_name", "standard_name", "valid_range", "valid_min", "valid_max"}
+_VARIABLE_ATTRS |= {"actual_range"}
 
 
 def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None) -> xr.Dataset:
@@ -44,7 +44,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
         attrs, encoding = dict(dataset.attrs), dict(dataset.encoding)
     else:
         given = igram.attrs if isinstance(igram, xr.DataArray) else {}
-        attrs = {k: v for k, v in given.items() if k not in _STALE | _OWN}
+        attrs = {k: v for k, v in given.items() if k not in _ENCODING_ATTRS | _VARIABLE_ATTRS}
         encoding = {}
 
     # `write` never replaces a file that the scene came from.
@@ -86,7 +86,7 @@ def as_raster(source: Any, role: str, like: Any = None) -> xr.DataArray:
     data = convert(source if isinstance(source, xr.DataArray) else xr.DataArray(), data, role)
     if isinstance(source, xr.DataArray) and isinstance(like, xr.DataArray | None):
         array = source.copy(deep=False, data=data)
-        array.attrs = {k: v for k, v in source.attrs.items() if k not in _STALE}
+        array.attrs = {k: v for k, v in source.attrs.items() if k not in _ENCODING_ATTRS}
         mapping = grid_mapping(source, source)
         array.encoding = {} if mapping is None else {"grid_mapping": mapping}
         order = ordered_dims(array)

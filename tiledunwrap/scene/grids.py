@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 
@@ -43,7 +44,7 @@ def align(layer: xr.DataArray, igram: xr.DataArray, role: str) -> xr.Variable:
     return variable.transpose(*(dim for dim in igram.dims if dim in names))
 
 
-def _order(own: Any, wanted: Any, what: str, stacked: bool) -> Any:
+def _order(own: NDArray[Any], wanted: NDArray[Any], what: str, stacked: bool) -> slice | list[int]:
     """The indexer that turns the coordinate values `own` into `wanted`."""
     if _same(own, wanted):
         return slice(None)
@@ -58,7 +59,7 @@ def _order(own: Any, wanted: Any, what: str, stacked: bool) -> Any:
     )
 
 
-def _same(own: Any, wanted: Any, axis: Any = None) -> bool:
+def _same(own: NDArray[Any], wanted: NDArray[Any], axis: NDArray[Any] | None = None) -> bool:
     if own.dtype.kind not in "iuf" or wanted.dtype.kind not in "iuf":
         return bool(np.array_equal(own, wanted))
     axis = (wanted if axis is None else axis).astype(float)
@@ -76,11 +77,13 @@ def _check_crs(layer: xr.DataArray, igram: xr.DataArray, role: str) -> None:
 
         own, wanted = CRS(texts[0]), CRS(texts[1])
         # Headers describe one system in many wordings, so compare only the projections.
-        if own.is_geographic != wanted.is_geographic or _zone(own) != _zone(wanted):
+        if own.is_geographic != wanted.is_geographic or _projection_numbers(
+            own
+        ) != _projection_numbers(wanted):
             raise InputError(f"{role}'s CRS is {own.name!r}, but igram's is {wanted.name!r}")
 
 
-def _zone(crs: Any) -> list[float]:
+def _projection_numbers(crs: Any) -> list[float]:
     """The numbers that define a CRS's projection, if it has one."""
     projection = crs.coordinate_operation if crs.is_projected else None
     return sorted(round(each.value, 6) for each in projection.params) if projection else []

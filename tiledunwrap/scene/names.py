@@ -18,13 +18,23 @@ _PHASE = {"igram", "ifg", "ifgram", "intf", "int", "interferogram", "phase", "ph
 _PHASE |= {"wrapped", "phasefilt", "diff"}
 _COHERENCE = {"corr", "cor", "coh", "cc", "coherence", "correlation", "phsig"}
 _MASK = {"mask", "valid", "landmask"}
-# Never taken unasked: answers, and rasters that travel with an interferogram.
-_ANSWERS = {"truth", "true", "unw", "unwrapped", "conncomp", "screen"}
+# Used only when the user names them: results, and other rasters that come with an interferogram.
+_RESULTS = {"truth", "true", "unw", "unwrapped", "conncomp", "screen"}
 _COMPANIONS = {"amp", "amplitude", "mag", "magnitude", "intensity", "power", "dem", "hgt"}
 _COMPANIONS |= {"height", "heights", "elevation", "incidence", "inc", "angle", "los", "bounds"}
 _COMPANIONS |= {"lat", "lon", "latitude", "longitude", "displacement", "residues", "bnds"}
 # Masks with these words are true where valid in some products and where invalid in others.
-_EITHER_WAY = {"water", "sea", "ocean", "layover", "shadow", "invalid", "bad", "nodata", "masked"}
+_AMBIGUOUS_MASK = {
+    "water",
+    "sea",
+    "ocean",
+    "layover",
+    "shadow",
+    "invalid",
+    "bad",
+    "nodata",
+    "masked",
+}
 
 Choice = Hashable | Literal[False] | None
 
@@ -103,7 +113,7 @@ def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hash
     kinds = {
         name: variable.dtype.kind
         for name, variable in variables.items()
-        if variable.ndim >= 2 and not _words(name) & _ANSWERS
+        if variable.ndim >= 2 and not _words(name) & _RESULTS
     }
 
     def having(
@@ -117,7 +127,7 @@ def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hash
             and not _words(name) & (but or set())
         ]
 
-    unnamed = having("f", but=_PHASE | _COHERENCE | _MASK | _COMPANIONS | _EITHER_WAY)
+    unnamed = having("f", but=_PHASE | _COHERENCE | _MASK | _COMPANIONS | _AMBIGUOUS_MASK)
     if role == "igram":
         named = having("f", _PHASE, but=_COHERENCE | _MASK | _COMPANIONS)
         return having("c", _PHASE) or having("c") or named or unnamed
@@ -131,6 +141,6 @@ def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hash
         return []
     masks = having("bfiu", _MASK) or having("b")
     for name in masks:
-        if _words(name) & _EITHER_WAY:
+        if _words(name) & _AMBIGUOUS_MASK:
             notice("%r is not used: name it as the mask if it is true where data are valid", name)
-    return [name for name in masks if not _words(name) & _EITHER_WAY]
+    return [name for name in masks if not _words(name) & _AMBIGUOUS_MASK]

@@ -17,7 +17,7 @@ PACKING_ATTRS = ("scale_factor", "add_offset")
 
 # Sources that are read on demand get chunks of about this size, in whole stored chunks.
 _CHUNK_BYTES = 32 * 2**20
-# Magnitudes whose squares still fit in float32.
+# Complex values are brought within these magnitudes, whose squares still fit in float32.
 _FAINTEST, _BRIGHTEST = 1e-18, 1e18
 
 
@@ -39,7 +39,7 @@ def _chunks(shape: tuple[int, ...], dtype: Any, stored: Any) -> Any:
 def as_array(source: Any, role: str) -> Any:
     """A NumPy or dask array. What is still on disk (xarray, HDF5, zarr) stays there."""
     if isinstance(source, xr.DataArray):
-        if source.chunks is not None or source.variable._in_memory:
+        if source.chunks is not None or source.ndim < 2 or _is_in_memory(source.variable):
             return source.data
         return _chunked(source).data
     if isinstance(source, np.ndarray | da.Array):
@@ -54,6 +54,12 @@ def as_array(source: Any, role: str) -> Any:
             raise InputError(f"{role} is a list of rows or scenes that differ in size") from None
     hint = "; open files with tiledunwrap.read" if isinstance(source, str | PathLike) else ""
     raise InputError(f"{role} must be an array, not {type(source).__name__}{hint}")
+
+
+def _is_in_memory(variable: xr.Variable) -> bool:
+    """Slices of a loaded array are views of one buffer; those of a file are each read afresh."""
+    first, second = (getattr(variable[..., :0, :0].data, "base", None) for _ in range(2))
+    return first is not None and first is second
 
 
 def _chunked(array: xr.DataArray) -> xr.DataArray:
@@ -91,10 +97,10 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
         target=dtype,
         fills=[v for tag in tagged if tag.dtype.kind in "iufc" for v in tag.tolist() if v == v],
         packing=(float(scale), float(offset)) if packed else None,
-        bytes_=role == "corr" and stored == np.uint8 and unscaled,
+        is_0_to_255=role == "corr" and stored == np.uint8 and unscaled,
     )
     if isinstance(data, da.Array):
-        # Always: a dask array need not know that its chunks are masked arrays.
+        # Even with nothing to convert, since a dask array may not know that its chunks are masked.
         return data.map_blocks(block, token=f"take-{role}", meta=np.empty((0,) * data.ndim, dtype))
     return block(data)
 
@@ -104,7 +110,7 @@ def _convert_block(
     target: np.dtype[Any],
     fills: list[float],
     packing: tuple[float, float] | None,
-    bytes_: bool,
+    is_0_to_255: bool,
 ) -> NDArray[Any]:
     values, missing = np.asarray(np.ma.getdata(block)), np.ma.getmask(block)
     with np.errstate(all="ignore"):
@@ -115,7 +121,7 @@ def _convert_block(
             values = np.isfinite(values) & (values != 0)
         elif packing:
             values = values * packing[0] + packing[1]
-        elif bytes_ and (values.dtype == np.uint8 or not (values % 1 > 0).any()):
+        elif is_0_to_255 and (values.dtype == np.uint8 or not (values % 1 > 0).any()):
             values = values / np.float32(255)
         elif values.dtype.kind == "c" and values.itemsize > target.itemsize:
             size = np.abs(values)

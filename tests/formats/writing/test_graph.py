@@ -12,8 +12,8 @@ from distributed import Client, get_task_stream
 
 from tiledunwrap import InputError
 from tiledunwrap.formats import write
-from tiledunwrap.formats.common.chunks import ChunkStore, align
-from tiledunwrap.formats.writing.place import locate
+from tiledunwrap.formats.common.chunks import ChunkStore, chunked
+from tiledunwrap.storage import locate
 
 NAMES = ["x.zarr", "x.tif", "x.unw", "x.nc", "x.grd"]
 
@@ -59,12 +59,12 @@ def test_worker_processes_write_the_same_bytes(make, tmp_path, snapshot):
 )
 def test_chunks_follow_the_tiles_without_a_rechunk(blocks, edge):
     array = da.empty((sum(blocks), 3), chunks=(blocks, 3))
-    aligned, chunk = align(array)
+    aligned, chunk = chunked(array)
     assert (aligned.name, chunk) == (array.name, (edge, 3))
 
 
 def test_a_sliver_of_a_first_tile_does_not_set_the_chunks():
-    assert align(da.empty((2055, 3), chunks=((7, 2048), 3)))[1] == (2048, 3)
+    assert chunked(da.empty((2055, 3), chunks=((7, 2048), 3)))[1] == (2048, 3)
 
 
 def test_a_worker_on_another_disk_says_so(tmp_path):

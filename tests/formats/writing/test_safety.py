@@ -14,9 +14,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tiledunwrap import InputError
+from tiledunwrap import InputError, storage
 from tiledunwrap.formats import write
-from tiledunwrap.formats.writing import place
 
 NAMES = ["x.zarr", "x.tif", "x.unw", "x.nc"]
 
@@ -181,7 +180,9 @@ def test_a_kill_between_any_two_renames(make, tmp_path, snapshot, name, earlier,
     with pytest.MonkeyPatch.context() as patch, dask.config.set(scheduler="sync"):
         patch.setattr(os, "rename", copying(os.rename))
         patch.setattr(os, "replace", copying(os.replace))
-        patch.setattr(place, "_exchange", copying(place._exchange) if swaps else lambda *_: False)
+        patch.setattr(
+            storage, "_exchange", copying(storage._exchange) if swaps else lambda *_: False
+        )
         write(make(seed=1), work / name, overwrite=True)
     new = snapshot(work)
 
@@ -262,13 +263,18 @@ def test_a_kill_at_any_request_to_an_object_store(make, bucket, monkeypatch, ear
         write(make(grid=None, chunks=None), url)
     old = bucket.files()
 
-    def each(action, keys):
-        for key in keys:
-            action(key)
+    def watched(action):
+        def step(*arguments, **options):
+            action(*arguments, **options)
             states.append(bucket.files())
 
+        return step
+
     with monkeypatch.context() as patch:
-        patch.setattr(place, "_each", each)
+        patch.setattr(storage, "PARALLEL_REQUESTS", 1)
+        system = type(storage.locate(url).fs)
+        for name in ("cp_file", "rm_file"):
+            patch.setattr(system, name, watched(getattr(system, name)))
         write(make(grid=None, chunks=None, seed=1), url, overwrite=True)
     new = bucket.files()
 

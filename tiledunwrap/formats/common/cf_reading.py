@@ -9,14 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tiledunwrap.formats.common import lazy
-from tiledunwrap.formats.common.product import Fetch, StoredRaster, Window
+from tiledunwrap.formats.common.product import Access, Coords, Fetch, StoredRaster, Window
 
 _PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range"}
 _LINKS = {"grid_mapping", "coordinates", "dtype", "_Unsigned"}
 _CRS_MARKS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
-
-Opener = Callable[[str], tuple[Any, tuple[int, ...], np.dtype[Any]]]
-"""Gives a variable's `Fetch`, its block, and its type and byte order as stored."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +27,14 @@ class _Unsigned:
         return values.view(f"u{values.itemsize}")
 
 
-def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, StoredRaster]:
+def rasters_of(
+    path: str, dataset: xr.Dataset, access: Callable[[str], Access]
+) -> dict[str, StoredRaster]:
     """Describe a dataset that was opened without masking and scaling. It may then be closed."""
 
-    def describe(name: Hashable, coords: dict[Hashable, Any]) -> StoredRaster:
+    def describe(name: Hashable, coords: Coords) -> StoredRaster:
         variable = dataset.variables[name]
-        fetch, block, stored = opener(str(name))
+        fetch, block, stored = access(str(name))
         attrs = variable.attrs
         fill = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", [])))
         if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
@@ -56,7 +55,7 @@ def rasters_of(path: str, dataset: xr.Dataset, opener: Opener) -> dict[str, Stor
             byteorder=stored.str[0].strip("|") or None,
         )
 
-    coords: dict[Hashable, Any] = {}
+    coords: Coords = {}
     for name, variable in dataset.variables.items():
         if variable.ndim == 0 and _CRS_MARKS & set(variable.attrs):
             coords[name] = xr.Variable((), 0, variable.attrs)

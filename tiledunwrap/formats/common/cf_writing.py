@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tiledunwrap.formats.common.image import find_crs, grid_mapping, image_axes
+from tiledunwrap.formats.common.image import crs_variable, find_crs, image_axes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,7 +54,7 @@ def is_raster(variable: xr.Variable) -> bool:
 
 def describe(result: xr.Dataset) -> xr.Dataset:
     """A shallow copy with CF attributes, and without the encoding of the files it came from."""
-    mapping, crs = grid_mapping(result), find_crs(result)
+    mapping, crs = crs_variable(result), find_crs(result)
     described = result.copy()
     described.encoding = {}
     described.attrs = {"Conventions": "CF-1.8", **result.attrs}

@@ -1,7 +1,7 @@
 """Arrays as folders of zarr chunks, which any number of workers can fill at once.
 
-Every format is written through these. A zarr store keeps them. For the others they are a spool,
-from which one task per file makes the file, a window at a time.
+Every format is written through these. A zarr store keeps them. For the other formats they are
+temporary (the "spool"): one task for each file then copies them into it, a window at a time.
 """
 
 import math
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common.product import Window
-from tiledunwrap.formats.writing.place import Place
+from tiledunwrap.storage import Place
 
 CODEC: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 """Blosc, after a byte shuffle: on phase, it is both quicker and smaller than zarr's own zstd."""
@@ -42,12 +42,12 @@ class ChunkStore:
             block = np.ma.filled(block, np.nan if self.dtype.kind in "fc" else 0)
         window = tuple(slice(at, at + n) for at, n in zip(origin, block.shape, strict=True))
         for place, inner, outer in self._under(window):
-            piece = block[outer]
-            if piece.shape != self.chunk:  # zarr keeps the chunks at an edge at full size
-                piece = np.zeros(self.chunk, self.dtype)
-                piece[inner] = block[outer]
+            padded = block[outer]
+            if padded.shape != self.chunk:  # zarr keeps the chunks at an edge at full size
+                padded = np.zeros(self.chunk, self.dtype)
+                padded[inner] = block[outer]
             try:
-                place.write(codec.encode(np.ascontiguousarray(piece, self.dtype)))
+                place.write(codec.encode(np.ascontiguousarray(padded, self.dtype)))
             except FileNotFoundError as error:
                 raise InputError(
                     f"a worker cannot see {self.folder}; the output must be on a file system "
@@ -86,13 +86,13 @@ class ChunkStore:
                 outer = slice(low - part.start, high - part.start)
                 axis.append((str(at // size), slice(low - at, high - at), outer))
             axes.append(axis)
-        for pieces in product(*axes):
-            index, inner, outer = zip(*pieces, strict=True)
+        for paddeds in product(*axes):
+            index, inner, outer = zip(*paddeds, strict=True)
             yield self.folder / ".".join(("c", *index)), inner, outer
 
 
 class Indexer:
-    """Shows dask nothing of an array but its shape, its type and its slices.
+    """Wraps an array so that dask sees only its shape, its type and its slices.
 
     Given a plain array, dask would first copy the whole of it.
     """
@@ -105,7 +105,7 @@ class Indexer:
         return np.asarray(self._array[window])
 
 
-def align(data: Any) -> tuple[Any, tuple[int, ...]]:
+def chunked(data: Any) -> tuple[da.Array, tuple[int, ...]]:
     """`data` as a dask array, and a chunk shape such that no chunk lies in two of its blocks."""
     if not isinstance(data, da.Array):
         chunks = (1,) * (data.ndim - 2) + (EDGE, EDGE)
@@ -113,7 +113,7 @@ def align(data: Any) -> tuple[Any, tuple[int, ...]]:
     edges = [_chunk_edge(sizes) for sizes in data.chunks[-2:]]
     uneven = {axis: max(data.chunks[axis]) for axis in (-2, -1) if edges[axis] is None}
     if uneven:  # a cropped result, say: each new block takes from its neighbours only
-        return align(data.rechunk(uneven, method="tasks"))
+        return chunked(data.rechunk(uneven, method="tasks"))
     return data, (1,) * (data.ndim - 2) + tuple(edge for edge in edges if edge)
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from tiledunwrap.formats.common.product import Coords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 def georeference(
     shape: Sequence[int], transform: Sequence[float] | None, crs: Any, gcps: Any = None
-) -> dict[Hashable, Any]:
+) -> Coords:
     """Pixel centres `y` and `x`, and `spatial_ref`, as rioxarray lays them out.
 
     `transform` is (a, b, c, d, e, f) with x = a col + b row + c and y = d col + e row + f, where

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
 from tiledunwrap.formats.common import raw
-from tiledunwrap.formats.common.product import Window
+from tiledunwrap.formats.common.product import Access, Window
+from tiledunwrap.storage import is_url, locate
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def open_file(path: str) -> Iterator[Any]:
             f"{path} is HDF5 or netCDF-4, which needs an extra: pip install 'tiledunwrap[hdf5]'"
         ) from error
     with ExitStack() as stack:
-        source = stack.enter_context(files.open_binary(path)) if files.is_url(path) else path
+        source = stack.enter_context(locate(path).open()) if is_url(path) else path
         try:
             file = stack.enter_context(h5py.File(source, "r", rdcc_nbytes=0))
         except OSError as error:
@@ -47,7 +47,7 @@ class _Dataset:
         return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def access(path: str, dataset: Any) -> tuple[Any, tuple[int, ...], np.dtype[Any]]:
+def access(path: str, dataset: Any) -> Access:
     """An `h5py.Dataset`'s `Fetch`, block and stored type."""
     dtype, shape = dataset.dtype, dataset.shape
     block = dataset.chunks or (*[1] * (len(shape) - 1), shape[-1])
@@ -56,5 +56,5 @@ def access(path: str, dataset: Any) -> tuple[Any, tuple[int, ...], np.dtype[Any]
     if (offset := dataset.id.get_offset()) is not None and dtype.kind in "fciu":
         # Contiguous, so it can be read past h5py, which lets in one thread at a time.
         strides = tuple(int(np.prod(shape[k + 1 :])) * dtype.itemsize for k in range(len(shape)))
-        return raw.Bytes(path, np.dtype(dtype.str), offset, strides), block, dtype
+        return raw.ByteReader(path, np.dtype(dtype.str), offset, strides), block, dtype
     return _Dataset(path, dataset.name), block, dtype

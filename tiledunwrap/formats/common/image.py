@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+    from rasterio.crs import CRS
 
 
 X_NAMES = ("x", "lon", "longitude", "easting", "range", "col", "cols", "column", "xcoordinates")
@@ -30,8 +32,7 @@ class OutputGrid:
     rows: int
     cols: int
     transform: Transform | None
-    crs: Any
-    """A rasterio CRS, or None."""
+    crs: CRS | None
 
     @property
     def upright(self) -> Transform | None:
@@ -78,7 +79,7 @@ def as_image(result: xr.Dataset, format: str) -> xr.Dataset:
     return result.isel(dict.fromkeys(leading, 0)).transpose(..., *image_axes(result))
 
 
-def grid_mapping(result: xr.Dataset) -> Hashable | None:
+def crs_variable(result: xr.Dataset) -> Hashable | None:
     """The name of the variable that carries the CRS, as CF and rioxarray lay it out."""
     main = result[main_variable(result)]
     named = main.encoding.get("grid_mapping", main.attrs.get("grid_mapping"))
@@ -90,9 +91,8 @@ def grid_mapping(result: xr.Dataset) -> Hashable | None:
     return None
 
 
-def find_crs(result: xr.Dataset) -> Any:
-    """The result's rasterio CRS, or None."""
-    mapping = grid_mapping(result)
+def find_crs(result: xr.Dataset) -> CRS | None:
+    mapping = crs_variable(result)
     if mapping is None:
         return None
     from rasterio.crs import CRS
@@ -110,7 +110,7 @@ def find_crs(result: xr.Dataset) -> Any:
 def find_grid(image: xr.Dataset, format: str) -> OutputGrid:
     """The grid of an image. Its coordinates decide; a stored transform only adds precision."""
     y, x = image["unw"].dims
-    mapping, crs = grid_mapping(image), find_crs(image)
+    mapping, crs = crs_variable(image), find_crs(image)
     text = image[mapping].attrs.get("GeoTransform") if mapping is not None else None
     stored: Any = tuple(map(float, text.split())) if isinstance(text, str) else None
     transform = stored
@@ -129,7 +129,7 @@ def find_grid(image: xr.Dataset, format: str) -> OutputGrid:
     return OutputGrid(image.sizes[y], image.sizes[x], transform, crs)
 
 
-def _axis(centres: Any, stored: tuple[float, float] | None) -> tuple[float, float] | None:
+def _axis(centres: NDArray[Any], stored: tuple[float, float] | None) -> tuple[float, float] | None:
     """The first edge and the step of evenly spaced pixel centres."""
     count, first = len(centres), float(centres[0])
     rounding = 2 * float(np.spacing(np.abs(centres).max()))

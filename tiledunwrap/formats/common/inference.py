@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiledunwrap.formats import files
+from tiledunwrap.storage import locate
 
 RUNS, RUN_BYTES = 16, 1 << 14
-"""The sample: enough runs to meet the data in a mostly empty scene, and read in a millisecond."""
+"""A file is sampled in this many runs of bytes: enough to find data in a mostly empty scene."""
 
 SANE_EXPONENT = 50
 """Measurements lie between 2^-50 and 2^50; with their bytes reversed, only two in five do."""
 
 SANE_SHARE = 0.8
-"""Well above those two in five, and low enough for a few fill values and underflows."""
+"""The share of values that must lie there: well above two in five, with room for fill values."""
 
 CLEARLY = 0.15
-"""A difference in dissimilarity, which runs from 0 to 1, that chance does not reach in a sample."""
+"""A difference in dissimilarity that chance does not reach in a sample.
+
+The dissimilarity of pixel pairs is 1 less the length of the mean phasor of their phase differences:
+0 if the differences are all the same, and 1 if they are random.
+"""
 
 AS_GOOD = 0.02
 """Two widths whose dissimilarities are this close fit equally well."""
@@ -31,11 +35,11 @@ LEAST_PAIRS = 400
 
 def byte_runs(path: str, offset: int = 0) -> list[bytes]:
     """Runs of bytes from all over the file, each starting on a whole value of any type."""
-    size = files.size(path) - offset
+    size = locate(path).size() - offset
     length = size if size <= RUNS * RUN_BYTES else RUN_BYTES
     starts = np.unique(np.linspace(0, size - length, RUNS).astype(np.int64) // 16 * 16)
     runs = []
-    with files.open_binary(path) as file:
+    with locate(path).open() as file:
         for start in starts.tolist():
             file.seek(offset + start)
             runs.append(file.read(length))
@@ -60,7 +64,7 @@ def fitting_orders(runs: list[bytes], word: int) -> list[str]:
         silent = (exponents >= 2 * bias) | (np.unique(bits) << 1 == 0)
         return bool(usual.sum() >= SANE_SHARE * (~silent).sum())
 
-    # Every other word on its own, or the halves of a float64 would pass for two float32.
+    # Judge odd and even words apart, or the halves of a float64 would pass for two float32.
     words = {order: _values(runs, f"{order}u{word}") for order in "<>"}
     return [order for order, bits in words.items() if sane(bits[::2]) and sane(bits[1::2])]
 
@@ -79,11 +83,11 @@ def is_complex(runs: list[bytes], dtype: str) -> bool | None:
     low, high = values.min(), values.max()
     turned = values - math.pi if low >= 0 and high > math.pi + 1e-3 else values
     is_bounded = np.abs(turned).max() < math.pi + 1e-3
-    if (
-        is_bounded and np.mean(np.abs(turned) > 3) > 0.01
-    ):  # a wall at pi, not a tail that ends there
+    # A wrapped phase is common right up to pi, while the parts of a complex value thin out.
+    if is_bounded and np.mean(np.abs(turned) > 3) > 0.01:
         return False
-    # In a real raster it does not matter where a pair starts, and the next value is the most alike.
+    # In a real raster, a value is closest to the next one, whether in its own pair or not. In a
+    # complex one it is closest to the next but one, or steps within and between pairs differ.
     steps, chance = np.abs(np.diff(values)), 0.05 + 5 / math.sqrt(len(pairs))
     skipped = np.abs(values[2:] - values[:-2]).mean() / max(steps.mean(), 1e-30)
     offset = abs(np.diff(pairs).mean()) > chance * values.std()
@@ -128,11 +132,11 @@ def better_width(
             return math.nan
         return complex(np.einsum("i,i", first.conj(), second, dtype=complex) / count)
 
-    def unlike(lag: int) -> float:
+    def dissimilarity(lag: int) -> float:
         return 1 - abs(likeness(lag))
 
     steps = unit[1:] * unit[:-1].conj() * np.exp(-1j * np.angle(np.nan_to_num(likeness(1))))
-    beside, below = unlike(1), unlike(width)
+    beside, below = dissimilarity(1), dissimilarity(width)
 
     def breaks(length: int, but_not: int) -> bool | None:
         """Whether the picture breaks just where rows of `length` end; None if none is seen."""
@@ -144,7 +148,7 @@ def better_width(
         before, across, after = (steps[ends + k].sum().real / counts[k + 1] for k in (-1, 0, 1))
         return bool(across < min(before, after) - CLEARLY - 1.5 * counts[1] ** -0.5)
 
-    def ragged(lag: int) -> float:
+    def outline_mismatch(lag: int) -> float:
         """How often data lies above no data, or the reverse, in rows of this length."""
         return float(np.mean(valid[lag:] != valid[:-lag]))
 
@@ -158,26 +162,29 @@ def better_width(
 
     def evidence(candidate: int) -> int:
         """2 if breaks speak for the candidate, 1 if only likeness does, and otherwise 0."""
-        if breaks(width, but_not=candidate) or ragged(candidate) > 1.5 * ragged(width) + 1e-3:
+        if (
+            breaks(width, but_not=candidate)
+            or outline_mismatch(candidate) > 1.5 * outline_mismatch(width) + 1e-3
+        ):
             return 0
-        score = unlike(candidate)
+        score = dissimilarity(candidate)
         clearly = below > max(score, beside) + CLEARLY
         if candidate % width == 0:
             return int(clearly)
-        # Rows laid side by side still resemble those below, so there the break has to tell.
+        # At a multiple of the true width, pixels still resemble those below; only a break tells.
         folded = width % candidate == 0 and abs(np.angle(likeness(candidate))) < math.pi / 2
         if breaks(candidate, but_not=width):
             return 2 if folded or clearly or below > 2 * score + AS_GOOD else 0
         # No break shows if the edges have no data, or if the two happen to match.
         if candidate > width:
             return int(clearly)
-        is_peak = unlike(candidate // 2) > score + CLEARLY / 2
+        is_peak = dissimilarity(candidate // 2) > score + CLEARLY / 2
         return int(is_peak and (folded or clearly) and is_nearer(candidate))
 
-    weights = {c: evidence(c) for c in candidates if unlike(c) <= below + AS_GOOD}
+    weights = {c: evidence(c) for c in candidates if dissimilarity(c) <= below + AS_GOOD}
     fitting = [c for c, weight in weights.items() if weight == max(weights.values()) > 0]
-    best = min(map(unlike, fitting), default=0)
-    return min((c for c in fitting if unlike(c) <= best + AS_GOOD), default=None)
+    best = min(map(dissimilarity, fitting), default=0)
+    return min((c for c in fitting if dissimilarity(c) <= best + AS_GOOD), default=None)
 
 
 def divisors(number: int) -> list[int]:

@@ -12,9 +12,9 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
 from tiledunwrap.formats.common import zeros
 from tiledunwrap.formats.common.product import StoredRaster, Window
+from tiledunwrap.storage import locate
 
 CHUNK_SIDE = 2048
 """Pixels. The usual tile: large enough to hide a task's cost, small enough for a laptop."""
@@ -150,7 +150,7 @@ def as_dask(source: Decoded, chunks: tuple[int, ...], label: str) -> da.Array:
     """`label` tells the file's rasters apart, and names the tasks."""
     raster = source.raster
     token = tokenize(
-        (raster.path, files.stamp(raster.path), repr(raster.fetch), raster.shape, chunks),
+        (raster.path, locate(raster.path).stamp(), repr(raster.fetch), raster.shape, chunks),
         (str(source.dtype), source.nodata, source.watch_zeros, raster.scale, raster.offset),
     )
     array: da.Array = da.from_array(

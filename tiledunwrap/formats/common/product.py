@@ -2,21 +2,30 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 Window = tuple[slice, ...]
 """A window: one slice per dimension, each with its start and stop given, and no step."""
+
+Coords = dict[Hashable, "xr.Variable"]
+"""A raster's coordinates, and the variable that holds its CRS."""
 
 Fetch = Callable[[Window], NDArray[Any]]
 """Reads a window into a new array in native byte order. Picklable, and safe on many threads."""
 
+Access = tuple[Fetch, tuple[int, ...], np.dtype[Any]]
+"""How a variable is read: its `Fetch`, its block, and its type and byte order as stored."""
+
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user, or the phase file, says about a file that cannot speak for itself."""
+    """What is known of a file from outside it: from the user, or from the scene's phase."""
 
     width: int | None = None
     dtype: str | None = None
@@ -39,9 +48,9 @@ class StoredRaster:
     dtype: np.dtype[Any]
     """The type that `fetch` returns."""
     block: tuple[int, ...]
-    """The smallest window that can be read without waste."""
+    """The unit in which the file is read: a row, a TIFF tile or a compressed chunk."""
     dims: tuple[Hashable, ...] = ("y", "x")
-    coords: dict[Hashable, Any] = field(default_factory=dict)
+    coords: Coords = field(default_factory=dict)
     attrs: dict[Hashable, Any] = field(default_factory=dict)
     nodata: float | None = None
     scale: float = 1.0
@@ -57,11 +66,12 @@ class Product:
 
     path: str
     format: str
-    """The format's name, for people."""
+    """The format's name as `tiledunwrap info` shows it."""
     family: str
-    """The format's name, for the writers."""
+    """The format's short name, from which `write` picks the format of a `.unw`."""
     rasters: dict[str, StoredRaster]
     sources: list[str]
+    """Every file that was read, headers included. `write` never replaces one of them."""
     roles: dict[str, str] = field(default_factory=dict)
     """Which raster is `igram`, `corr` or `mask`, or the `main` one, where the format says so."""
     attrs: dict[Hashable, Any] = field(default_factory=dict)

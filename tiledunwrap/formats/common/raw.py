@@ -4,7 +4,7 @@ GDAL reads most of these too, but it fills a truncated file with zeros and belie
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import inference
-from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, Window, bands
+from tiledunwrap.formats.common import inference, paths
+from tiledunwrap.formats.common.product import Coords, Hints, Product, StoredRaster, Window, bands
+from tiledunwrap.storage import locate
 
 COMPLEX_INT16 = np.dtype([("real", "i2"), ("imag", "i2")])
 """GAMMA's SCOMPLEX and ISCE's CSHORT, for which NumPy has no type."""
@@ -23,6 +23,9 @@ BY_PIXEL_BYTES = {1: "u1", 2: "i2", 4: "f4", 8: "c8"}
 """The usual type of a file whose header gives only its size."""
 
 ORDERS = {"<": "little", ">": "big"}
+
+INTERLEAVES = {name: name for name in ("bil", "bip", "bsq")}
+"""Bands interleaved by line, interleaved by pixel, or one after another."""
 
 MIDDLE_PIXELS = 1 << 18
 """The sample in which a width is checked: a dozen rows of a wide scene, and read in no time."""
@@ -53,7 +56,7 @@ def parse_type(name: str) -> np.dtype[Any]:
 
 
 @dataclass(frozen=True)
-class Bytes:
+class ByteReader:
     """Reads windows of an array that lies in a file, given its offset and strides in bytes."""
 
     path: str
@@ -72,7 +75,7 @@ class Bytes:
         values = np.empty(shape, self.dtype)
         first = self.offset + sum(p.start * s for p, s in zip(window, self.strides, strict=True))
         row_stride, pixel_stride = self.strides[-2:]
-        with files.open_binary(self.path) as file:
+        with locate(self.path).open() as file:
             for scene in np.ndindex(*leading):
                 start = first + sum(i * s for i, s in zip(scene, self.strides, strict=False))
                 if row_stride == cols * self.dtype.itemsize:
@@ -103,7 +106,7 @@ def _fill(file: IO[bytes], start: int, values: NDArray[Any]) -> None:
 
 @dataclass(frozen=True)
 class RawLayout:
-    """What a header says of its file."""
+    """How a raw file's bytes are arranged, as its header states it."""
 
     rows: int
     cols: int
@@ -122,7 +125,7 @@ class RawLayout:
         many = f"{self.count} bands of " if self.count > 1 else ""
         return f"{many}{self.rows} x {self.cols} {type_name(self.dtype)}"
 
-    def band(self, path: str, index: int) -> Bytes:
+    def band(self, path: str, index: int) -> ByteReader:
         item, line = self.dtype.itemsize, self.cols * self.dtype.itemsize
         between_bands, *strides = {
             "bsq": (self.rows * line, line, item),
@@ -130,7 +133,7 @@ class RawLayout:
             "bip": (item, self.count * line, self.count * item),
         }[self.interleave]
         dtype = self.dtype.newbyteorder(">" if self.order == ">" else "<")
-        return Bytes(path, dtype, self.offset + index * between_bands, tuple(strides))
+        return ByteReader(path, dtype, self.offset + index * between_bands, tuple(strides))
 
 
 def describe(
@@ -140,15 +143,15 @@ def describe(
     hints: Hints,
     *,
     names: tuple[str, str],
-    coords: Mapping[Hashable, Any] | None = None,
+    coords: Coords | None = None,
     keys: Mapping[str, str] | None = None,
     nodata: float | None = None,
 ) -> Product:
     """The product in a raw file, once its size and values agree with `layout`.
 
-    `names` are the format's, for people and for the writers; `keys` is the header's content.
+    `names` are the product's `format` and `family`; `keys` is the header's content.
     """
-    if (actual := files.size(path)) != layout.size:
+    if (actual := locate(path).size()) != layout.size:
         cause = "it is cut short, or" if actual < layout.size else "so"
         raise InputError(
             f"{path} has {actual} bytes, but {header} describes {layout}, which is "
@@ -168,8 +171,8 @@ def describe(
             f"{path} looks {better} pixels wide, but {header} says {layout.cols}: are rows "
             f"and columns swapped there? If not, confirm it with --width {layout.cols}"
         )
-    if nodata is None and files.suffix(path) == ".unw":
-        nodata = 0  # what every processor writes there, and no header says
+    if nodata is None and paths.suffix(path) == ".unw":
+        nodata = 0  # every processor marks no data so in a .unw, and no header says it
     rasters = [
         StoredRaster(
             path,
@@ -188,10 +191,10 @@ def describe(
     return Product(path, *names, bands(rasters), sources, encoding={"header": dict(keys or {})})
 
 
-def middle(path: str, layout: RawLayout, reach: int = 0) -> tuple[int, NDArray[Any]]:
-    """The first row, and the values, of a band's middle, where a footprint is surest to be.
+def middle_rows(path: str, layout: RawLayout, reach: int = 0) -> tuple[int, NDArray[Any]]:
+    """Rows from the middle of the first band, where data are likeliest, and the first one's index.
 
-    It is long enough to hold several rows that are `reach` pixels wide.
+    They are enough to hold several rows that are `reach` pixels wide.
     """
     rows = min(layout.rows, math.ceil(max(MIDDLE_PIXELS, 4 * reach) / layout.cols))
     top = (layout.rows - rows) // 2
@@ -203,7 +206,7 @@ def better_width(path: str, layout: RawLayout, candidates: list[int]) -> int | N
     candidates = [width for width in candidates if 8 <= width <= WIDEST and width != layout.cols]
     if layout.count > 1 or not candidates:
         return None
-    top, values = middle(path, layout, max(candidates))
+    top, values = middle_rows(path, layout, max(candidates))
     return inference.better_width(values.reshape(-1), top * layout.cols, layout.cols, candidates)
 
 
@@ -219,37 +222,3 @@ def _check_order(path: str, layout: RawLayout, claimant: str | None, hints: Hint
             f"{path} has the wrong byte order: {claimant} makes it {ORDERS[layout.order]}-endian, "
             f"but its values make sense only as {right}-endian ({remedy})"
         )
-
-
-def number(keys: Mapping[str, str], key: str, header: str, default: float | None = None) -> float:
-    """The number that a header's value starts with; a unit or a remark may follow it."""
-    if key not in keys:
-        if default is None:
-            raise InputError(f"{header} does not give {key}")
-        return default
-    try:
-        return float(keys[key].split()[0])
-    except (ValueError, IndexError):
-        raise InputError(f"{header} gives {key} as {keys[key]!r}, which is no number") from None
-
-
-def count(keys: Mapping[str, str], key: str, header: str, default: int | None = None) -> int:
-    """A header's value that counts rows, columns or bands."""
-    value = number(keys, key, header, default)
-    if not (value >= 1 and float(value).is_integer()):
-        raise InputError(f"{header} gives {key} as {keys[key]!r}, which is no count")
-    return int(value)
-
-
-def choice(
-    keys: Mapping[str, str], key: str, header: str, known: Mapping[str, Any], default: str = ""
-) -> Any:
-    """What a header's value stands for in `known`, whose keys are in lower case."""
-    value = keys.get(key, default).strip()
-    if value.lower() not in known:
-        given = f"gives {key} as {value!r}" if value else f"does not give {key}"
-        raise InputError(f"{header} {given}; it must be one of {', '.join(known)}")
-    return known[value.lower()]
-
-
-INTERLEAVES = {name: name for name in ("bil", "bip", "bsq")}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LARGE_AREA = 100
-"""Pixels. No measured phase is exactly 0 over this much ground; a ramp's zero line has no area."""
+"""Pixels. No measured phase is exactly 0 over such an area. A line of zeros does not count."""
 
 LARGE_SHARE = 0.02
 """In a scene too small to spare `LARGE_AREA`, this share of it is large."""

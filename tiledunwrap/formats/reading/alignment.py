@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.scene.grids import align, grid_mapping
@@ -23,7 +24,7 @@ def line_up(
     """
     for own, wanted in zip(layer.dims[-2:], phase.dims[-2:], strict=True):
         if own in layer.coords and wanted in phase.coords:
-            if _only_counts(layer, own) != _only_counts(phase, wanted):
+            if _is_pixel_index(layer, own) != _is_pixel_index(phase, wanted):
                 layer = layer.drop_vars([own])
             elif slack:
                 layer = layer.assign_coords({own: _snapped(layer[own], phase[wanted], slack)})
@@ -42,7 +43,7 @@ def line_up(
         raise InputError(f"{layer_path} does not match {phase_path}: {error}") from None
 
 
-def _snapped(own: xr.DataArray, wanted: xr.DataArray, slack: float) -> Any:
+def _snapped(own: xr.DataArray, wanted: xr.DataArray, slack: float) -> NDArray[Any]:
     """The values of `wanted`, in the direction of `own`, if the two are within `slack` pixels."""
     if own.size == wanted.size > 1:
         step = abs(float(wanted[1] - wanted[0]))
@@ -52,7 +53,7 @@ def _snapped(own: xr.DataArray, wanted: xr.DataArray, slack: float) -> Any:
     return own.to_numpy()
 
 
-def _only_counts(array: xr.DataArray, dim: Hashable) -> bool:
+def _is_pixel_index(array: xr.DataArray, dim: Hashable) -> bool:
     """Whether a coordinate numbers the pixels, and so says nothing of where they are."""
     values = array[dim].to_numpy()
     if values.dtype.kind not in "fiu" or grid_mapping(array, array) is not None:
@@ -61,6 +62,6 @@ def _only_counts(array: xr.DataArray, dim: Hashable) -> bool:
 
 
 def _is_south_first(array: xr.DataArray, dim: Hashable) -> bool:
-    if dim not in array.coords or str(dim).lower() not in _NORTHWARD or _only_counts(array, dim):
+    if dim not in array.coords or str(dim).lower() not in _NORTHWARD or _is_pixel_index(array, dim):
         return False
     return bool(array[dim][-1] > array[dim][0])

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import files
-from tiledunwrap.formats.common import lazy, raw, zeros
+from tiledunwrap.formats.common import lazy, paths, raw, zeros
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster
 from tiledunwrap.formats.reading import choose, detect
 from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.scene import as_raster, as_scene
 from tiledunwrap.scene.names import role_by_name
+from tiledunwrap.storage import absolute, locate
 
 Path = str | os.PathLike[str]
 
@@ -103,7 +103,9 @@ def read(
     chunks = lazy.chunk_shapes([raster for _, raster in chosen.values()])
     arrays = {}
     for (role, (holder, raster)), chunk in zip(chosen.items(), chunks, strict=True):
-        array = _upright(lazy.as_data_array(decoder(raster, role, nodata), chunk, role), holder)
+        array = _top_row_first(
+            lazy.as_data_array(decoder(raster, role, nodata), chunk, role), holder
+        )
         try:
             arrays[role] = as_raster(array, role)
         except InputError as error:
@@ -173,7 +175,7 @@ def open_raster(
     role = "igram" if is_result and raster.dtype.kind == "f" else "values"
     [chunks] = lazy.chunk_shapes([raster])
     array = lazy.as_data_array(decoder(raster, role, _checked_nodata(nodata)), chunks, "raster")
-    array = _upright(array, product).rename(None if name.isdecimal() else name)
+    array = _top_row_first(array, product).rename(None if name.isdecimal() else name)
     array.attrs = {**product.attrs, **array.attrs}
     array.encoding = {**array.encoding, **_encoding(product)}
     return array
@@ -182,7 +184,7 @@ def open_raster(
 def make_hints(
     width: Any = None, dtype: Any = None, byteorder: str | None = None, par: Path | None = None
 ) -> Hints:
-    """The user's word on a file, checked."""
+    """The options that describe a file without a header, checked."""
     if width is not None and not (isinstance(width, int | np.integer) and width > 0):
         raise InputError(f"width must be a positive whole number, not {width!r}")
     if dtype is not None and not isinstance(dtype, str):
@@ -194,20 +196,22 @@ def make_hints(
     order = byteorder and _ORDERS.get(byteorder.lower().removesuffix("endian").rstrip("-_ "))
     if byteorder is not None and not order:
         raise InputError(f"byteorder must be 'little' or 'big', not {byteorder!r}")
-    header = None if par is None else files.locate(par)
-    if header is not None and not files.is_file(header):
+    header = None if par is None else absolute(par)
+    if header is not None and not paths.is_file(header):
         raise InputError(f"the parameter file {header} does not exist")
     return Hints(None if width is None else int(width), dtype, order, header)
 
 
-def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product, str | None]:
+def open_named(
+    path: Path, hints: Hints, variable: str | int | None = None
+) -> tuple[Product, str | None]:
     """The product at `path`, and the variable: the one given, or the one in `file?variable`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a path, not {type(path).__name__}; pass arrays to unwrap")
-    name = files.locate(path)
+    name = absolute(path)
     before, mark, after = os.fspath(path).rpartition("?")
-    if mark and "=" not in after and not files.is_file(name) and not files.is_folder(name):
-        name, variable = files.locate(before), after
+    if mark and "=" not in after and not paths.is_file(name) and not locate(name).is_folder():
+        name, variable = absolute(before), after
     variable = None if variable is None else str(variable)
     return detect.open_product(name, hints, variable), variable
 
@@ -215,7 +219,7 @@ def open_named(path: Path, hints: Hints, variable: Any = None) -> tuple[Product,
 def decoder(
     raster: StoredRaster, role: str, nodata: float | None, quiet: bool = False
 ) -> lazy.Decoded:
-    """How stored values become those of `igram`, `corr`, `mask` or, for any other role, plain."""
+    """How to decode a raster as `igram`, `corr` or `mask`; with any other role, as plain values."""
     if role == "mask":
         return lazy.Decoded(raster, np.dtype(bool), lazy.no_data_values(raster.nodata))
     if role == "corr":
@@ -228,7 +232,7 @@ def decoder(
     if role != "igram":
         return lazy.as_values(raster, nodata)
     if raster.dtype.kind in "biu" and raster.dtype.itemsize == 1 and raster.scale == 1:
-        return lazy.Decoded(raster, raster.dtype)  # no phase: the scene's own check says why
+        return lazy.Decoded(raster, raster.dtype)  # bytes are no phase; `as_scene` says so
     decoded = replace(lazy.as_values(raster, nodata), dtype=np.result_type(raster.dtype, "f4"))
     if nodata is not None or raster.nodata == 0 or raster.dtype.kind == "c" or raster.offset:
         return decoded
@@ -239,14 +243,14 @@ def decoder(
     return replace(decoded, nodata=(*decoded.nodata, 0))
 
 
-def _checked_nodata(nodata: Any) -> float | None:
+def _checked_nodata(nodata: float | str | None) -> float | None:
     try:
         return None if nodata is None else math.nan if nodata == "none" else float(nodata)
     except (TypeError, ValueError):
         raise InputError(f"nodata must be a number or NaN, not {nodata!r}") from None
 
 
-def _names_variable(source: Any, product: Product) -> bool:
+def _names_variable(source: object, product: Product) -> bool:
     return isinstance(source, str) and source in product.rasters
 
 
@@ -272,13 +276,13 @@ def _part_of_result(product: Product, variable: str) -> tuple[Product, str | Non
     if variable == "unw":
         return product, None
     stem, ending = os.path.splitext(product.path)
-    if labels := files.first_file(f"{stem}.conncomp{ending}", f"{product.path}.conncomp"):
+    if labels := paths.first_file(f"{stem}.conncomp{ending}", f"{product.path}.conncomp"):
         shape = next(iter(product.rasters.values())).shape
         return detect.open_product(labels, Hints(shape=(shape[-2], shape[-1]))), None
     return product, variable
 
 
-def _upright(array: xr.DataArray, product: Product) -> xr.DataArray:
+def _top_row_first(array: xr.DataArray, product: Product) -> xr.DataArray:
     return array.isel({array.dims[-2]: slice(None, None, -1)}) if product.bottom_up else array
 
 

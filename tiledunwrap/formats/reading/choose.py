@@ -1,4 +1,4 @@
-"""Which of a file's rasters is meant."""
+"""Which of a file's bands or variables is the phase, the coherence or the mask."""
 
 from typing import Any
 
@@ -7,9 +7,9 @@ import xarray as xr
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import lazy
-from tiledunwrap.formats.common.product import Product
+from tiledunwrap.formats.common.product import Product, StoredRaster
 from tiledunwrap.scene import find_variables
-from tiledunwrap.scene.names import role_by_name
+from tiledunwrap.scene.names import Choice, role_by_name
 
 
 def by_name(product: Product, variable: str) -> str:
@@ -24,11 +24,11 @@ def by_name(product: Product, variable: str) -> str:
     raise InputError(f"{product.path} has no variable {variable!r}; it has {_listed(product)}")
 
 
-def for_scene(product: Product, phase: str | None, **others: Any) -> dict[str, str]:
+def for_scene(product: Product, phase: str | None, **others: Choice) -> dict[str, str]:
     """The rasters for `igram`, and for `corr` and `mask` unless `others` has them as False."""
     wanted = [role for role in ("corr", "mask") if others.get(role) is not False]
     names = {role: product.roles[role] for role in wanted if role in product.roles}
-    names |= {role: others[role] for role in wanted if others.get(role)}
+    names |= {role: str(others[role]) for role in wanted if others.get(role)}
     phase = by_name(product, phase) if phase else product.roles.get("igram")
     has_names = not any(name.isdecimal() for name in product.rasters)
     is_store = product.family in ("zarr", "netcdf")
@@ -61,9 +61,9 @@ def for_role(product: Product, role: str) -> str:
             return "2"
     else:
         sought = "igram" if role == "main" else role
-        # With the phase named, the search for the others does not fail for want of one.
+        # `find_variables` insists on a phase, so it gets a dummy when another role is sought.
         dummy = {} if sought == "igram" else {"igram": (("y", "x"), np.zeros((1, 1)))}
-        others: dict[str, Any] = {other: False for other in ("corr", "mask") if other != sought}
+        others: dict[str, Choice] = {other: False for other in ("corr", "mask") if other != sought}
         try:
             found = find_variables(_outline(product).assign(dummy), **others)
         except InputError:
@@ -86,18 +86,18 @@ def _outline(product: Product) -> xr.Dataset:
     """The rasters' names, types and attributes, which is all that the search looks at."""
     return xr.Dataset(
         {
-            name: (("y", "x"), np.zeros((1, 1), _kind(raster)), raster.attrs)
+            name: (("y", "x"), np.zeros((1, 1), _decoded_type(raster)), raster.attrs)
             for name, raster in product.rasters.items()
         }
     )
 
 
-def _kind(raster: Any) -> Any:
+def _decoded_type(raster: StoredRaster) -> np.dtype[Any]:
     return raster.dtype if raster.scale == 1 else np.result_type(raster.dtype, "f4")
 
 
 def _starts_with_amplitude(product: Product, role: str) -> bool:
-    """Whether two nameless bands are ISCE's pair, converted: an amplitude, then the values."""
+    """Whether two nameless bands are an amplitude and then values, as in a converted ISCE file."""
     if any(raster.dtype.kind != "f" for raster in product.rasters.values()):
         return False
     first, second = (lazy.sampled_values(raster) for raster in product.rasters.values())

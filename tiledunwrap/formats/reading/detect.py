@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi, files, gamma, headerless, isce2, npy, roipac, snap
+from tiledunwrap.formats import envi, gamma, headerless, isce2, npy, roipac, snap
+from tiledunwrap.formats.common import paths
 from tiledunwrap.formats.common.product import Hints, Product
+from tiledunwrap.storage import locate
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -19,7 +21,7 @@ _ARCHIVES = (b"PK\3\4", b"\x1f\x8b\x08")
 def open_product(path: str, hints: Hints, variable: str | None = None) -> Product:
     """Describe whatever is at `path`, reading only its headers and a few samples."""
     try:
-        if files.is_file(path):
+        if paths.is_file(path):
             return _open_file(path, hints, variable)
         return _open_folder(path, hints)
     except OSError as error:
@@ -28,11 +30,11 @@ def open_product(path: str, hints: Hints, variable: str | None = None) -> Produc
 
 
 def _open_folder(path: str, hints: Hints) -> Product:
-    if files.first_file(*(f"{path}/{name}" for name in ("zarr.json", ".zgroup", ".zarray"))):
+    if paths.first_file(*(f"{path}/{name}" for name in ("zarr.json", ".zgroup", ".zarray"))):
         from tiledunwrap.formats import zarr_store
 
         return zarr_store.open_product(path, hints)
-    if not files.is_folder(path):
+    if not locate(path).is_folder():
         raise InputError(f"{path} does not exist")
     if export := snap.find_export(path):
         return snap.open_folder(export, hints)
@@ -40,7 +42,7 @@ def _open_folder(path: str, hints: Hints) -> Product:
 
 
 def _open_file(path: str, hints: Hints, variable: str | None) -> Product:
-    start = files.head(path, 8)
+    start = locate(path).read(8)
     if not start:
         raise InputError(f"{path} is empty")
     if start.startswith(_TIFF):
@@ -80,27 +82,27 @@ def _named_by_header(header: str, ending: str, hints: Hints) -> Product | None:
     readers = {".xml": isce2, ".rsc": roipac, ".par": gamma}
     if ending not in readers:
         return None
-    if not files.is_file(path := files.stem(header)):
+    if not paths.is_file(path := paths.stem(header)):
         raise InputError(f"{header} is a header, and its data, {path}, does not exist")
     product: Product = readers[ending].open_product(path, header, hints)
     return product
 
 
 def _open_raw(path: str, hints: Hints) -> Product:
-    """Headers that carry the file's whole name come before those that it may share."""
+    """Try each kind of header: first those for this file alone, then those that files may share."""
     if path.endswith(snap.IMAGE):
         return snap.open_image(path, hints)
     if hints.par and hints.shape is None:
         return gamma.open_product(path, hints.par, hints)
     if header := isce2.find_header(path):
         return isce2.open_product(path, header, hints)
-    if header := files.first_file(f"{path}.rsc", f"{path}.RSC"):
+    if header := paths.first_file(f"{path}.rsc", f"{path}.RSC"):
         return roipac.open_product(path, header, hints)
     if header := gamma.own_header(path):
         return gamma.open_product(path, header, hints)
     if header := envi.find_header(path, shared=False):
         return envi.open_product(path, header, hints)
-    if (header := files.first_file(f"{path}.vrt")) and (product := isce2.open_vrt(header, hints)):
+    if (header := paths.first_file(f"{path}.vrt")) and (product := isce2.open_vrt(header, hints)):
         return product
     sized = hints.width is not None or hints.shape is not None
     header = envi.find_header(path)
@@ -111,13 +113,13 @@ def _open_raw(path: str, hints: Hints) -> Product:
     try:
         return headerless.open_product(path, hints)
     except InputError as error:
-        # SRTM tiles, PNG masks and the like; but GDAL would borrow the ENVI header refused above.
+        # GDAL may know it (an SRTM tile, a PNG mask), but would misuse another file's ENVI header.
         if hints.width is None and header is None:
             with suppress(InputError):
                 return _through_gdal(path, hints)
         if not sized and (others := gamma.sizes_in_folder(path)):
             raise InputError(
-                f"{error}. Its {files.size(path)} bytes do not fit {gamma.listed(others)}: "
+                f"{error}. Its {locate(path).size()} bytes do not fit {gamma.listed(others)}: "
                 "is it cut short?"
             ) from None
         raise
@@ -126,7 +128,7 @@ def _open_raw(path: str, hints: Hints) -> Product:
 def _serves_another(header: str, path: str) -> bool:
     """Whether `a.hdr` is that of `a.int`, say, when the file in hand is `a.cor`."""
     try:
-        return envi.data_file(header) != path and envi.parse(header)[1].size != files.size(path)
+        return envi.data_file(header) != path and envi.parse(header)[1].size != locate(path).size()
     except InputError:
         return False
 
@@ -137,11 +139,11 @@ def _through_gdal(path: str, hints: Hints) -> Product:
     product = geotiff.open_product(path, hints)
     if path.lower().endswith(".vrt"):
         # GDAL would pad the raw files behind a VRT with zeros, so check their sizes here.
-        behind = [p for p in product.sources if p != path and files.is_file(p)]
+        behind = [p for p in product.sources if p != path and paths.is_file(p)]
         headed = [
             p
             for p in behind
-            if isce2.find_header(p) or files.is_file(f"{p}.rsc") or envi.find_header(p)
+            if isce2.find_header(p) or paths.is_file(f"{p}.rsc") or envi.find_header(p)
         ]
         inner = [open_product(p, Hints()).sources for p in headed]
         return replace(product, sources=[*product.sources, *(s for some in inner for s in some)])

@@ -1,4 +1,4 @@
-"""`write`: check, build out of sight, put in place."""
+"""`write`: make every check, build the output in a hidden folder, and move it into place."""
 
 import os
 from collections.abc import Iterator
@@ -9,13 +9,13 @@ import dask.array as da
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common.chunks import ChunkStore, align
+from tiledunwrap.formats.common.chunks import ChunkStore, chunked
 from tiledunwrap.formats.common.image import main_variable
 from tiledunwrap.formats.common.plan import OutputPlan, announce_narrow_labels
 from tiledunwrap.formats.writing import catalog, graph, guard
 from tiledunwrap.formats.writing.partial import PartialOutput
-from tiledunwrap.formats.writing.place import Place, locate
 from tiledunwrap.scratch.folder import storing
+from tiledunwrap.storage import Place, locate
 
 
 def write(
@@ -137,7 +137,7 @@ def _build(dataset: xr.Dataset, plan: OutputPlan, partial: PartialOutput) -> int
     partial.new.make_folder()
     arrays, chunks = {}, {}
     for name, raster in plan.rasters.items():
-        arrays[name], chunk = align(raster.data if raster.chunks else raster)
+        arrays[name], chunk = chunked(raster.data if raster.chunks else raster)
         chunks[name] = ChunkStore(home / name, raster.shape, chunk, raster.dtype.newbyteorder("<"))
         chunks[name].folder.make_folder()
 
@@ -146,7 +146,9 @@ def _build(dataset: xr.Dataset, plan: OutputPlan, partial: PartialOutput) -> int
     else:
         from tiledunwrap.formats import zarr_store
 
-        texts = {home / key: text for key, text in zarr_store.documents(dataset, chunks).items()}
+        texts = {
+            home / key: text for key, text in zarr_store.metadata_files(dataset, chunks).items()
+        }
     savers = {partial.new / k: v for k, v in plan.files.items() if not isinstance(v, str)}
     highest = graph.store(arrays, chunks, savers)
     for place, text in texts.items():

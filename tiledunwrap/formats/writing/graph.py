@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tiledunwrap.formats.common.chunks import ChunkStore
 from tiledunwrap.formats.common.plan import Saver
-from tiledunwrap.formats.writing.place import Place
+from tiledunwrap.storage import Place
 
 
 def store(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import PurePosixPath
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.writing.place import LocalPlace, Place
+from tiledunwrap.storage import Place, RemotePlace
 
 
 class OutputExistsError(InputError, FileExistsError):
@@ -51,7 +51,7 @@ def overlap(target: Place, source: Place) -> str | None:
 
 def _lineages(place: Place) -> list[list[object]]:
     """The identities of a place and of its ancestors: as named, and with links followed."""
-    if not isinstance(place, LocalPlace):
+    if isinstance(place, RemotePlace):
         path = PurePosixPath(place.path)
         return [[(type(place.fs), step) for step in (path, *path.parents)]]
     paths = map(PurePosixPath, (place.path, os.path.realpath(place.path)))

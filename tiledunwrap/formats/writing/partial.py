@@ -1,4 +1,4 @@
-"""Building an output out of sight, and then putting it in place.
+"""Building an output in a hidden folder, and then putting it in place.
 
 Beside the output NAME lies `.NAME.partial/`, with
 
@@ -20,7 +20,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.writing.place import LocalPlace, Place
+from tiledunwrap.storage import LocalPlace, Place
 
 
 class PartialOutput:
