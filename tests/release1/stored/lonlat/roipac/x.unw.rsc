@@ -1,0 +1,15 @@
+WIDTH                    36
+FILE_LENGTH              24
+XMIN                     0
+XMAX                     35
+YMIN                     0
+YMAX                     23
+X_FIRST                  15.0
+X_STEP                   0.0020000000000000083
+Y_FIRST                  37.5
+Y_STEP                   -0.0019999999999999727
+X_UNIT                   degrees
+Y_UNIT                   degrees
+EPSG                     4326
+PROJECTION               LL
+DATUM                    WGS84

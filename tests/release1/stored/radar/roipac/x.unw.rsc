@@ -1,0 +1,6 @@
+WIDTH                    36
+FILE_LENGTH              24
+XMIN                     0
+XMAX                     35
+YMIN                     0
+YMAX                     23

@@ -1,0 +1,17 @@
+WIDTH                    36
+FILE_LENGTH              24
+XMIN                     0
+XMAX                     35
+YMIN                     0
+YMAX                     23
+DATA_TYPE                uint8
+BANDS                    1
+X_FIRST                  500000.0
+X_STEP                   80.0
+Y_FIRST                  4100000.0
+Y_STEP                   -80.0
+X_UNIT                   meters
+Y_UNIT                   meters
+EPSG                     32633
+PROJECTION               UTM33
+DATUM                    WGS84
