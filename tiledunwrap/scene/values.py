@@ -58,8 +58,8 @@ def as_array(source: Any, role: str) -> Any:
 
 def _is_in_memory(variable: xr.Variable) -> bool:
     """Slices of a loaded array are views of one buffer; those of a file are each read afresh."""
-    first, second = (getattr(variable[..., :0, :0].data, "base", None) for _ in range(2))
-    return first is not None and first is second
+    first, second = (variable[..., :0, :0].data for _ in range(2))
+    return isinstance(first, np.ndarray) and first.ctypes.data == second.ctypes.data
 
 
 def _chunked(array: xr.DataArray) -> xr.DataArray:
