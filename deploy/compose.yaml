@@ -27,7 +27,8 @@ services:
 
   worker:
     <<: *shared
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GB]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GB,
+              --preload, tiledunwrap.tiling.heap]
     depends_on: [scheduler]
     restart: on-failure
 

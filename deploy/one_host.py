@@ -32,9 +32,10 @@ def main() -> int:
             threads_per_worker=options.threads,
             memory_limit=options.memory_limit,
             preload=[
+                "tiledunwrap.tiling.heap",
                 "tiledunwrap.api",
                 "tiledunwrap.formats.writing.api",
-            ],  # all workers import at once
+            ],
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",

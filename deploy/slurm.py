@@ -43,6 +43,7 @@ def main() -> int:
         processes=options.cores,
         memory=f"{options.cores * options.gb_per_core}GiB",
         interface=options.interface,
+        worker_extra_args=["--preload", "tiledunwrap.tiling.heap"],
         scheduler_options=scheduler | ({"host": options.host} if options.host else {}),
     ) as cluster:
         if options.dry_run:

@@ -123,7 +123,7 @@ def test_windows_of_a_large_record(bucket, every):
 def test_clearing_takes_no_name_for_a_pattern(s3, bucket):
     s3.pipe_file(f"{bucket}/a/x", b"the user's")
     s3.pipe_file(f"{bucket}/[a]/notes", b"the user's")
-    (store := Store.at(f"{bucket}/[a]")).mark("x")
+    (store := Store.at(f"{bucket}/[a]")).put("x", {})
     store.remove("x")
     assert store.names() == ["notes"]
     assert s3.exists(f"{bucket}/a/x")

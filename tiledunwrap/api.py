@@ -162,6 +162,7 @@ def _run(
         tile = _tile(scene, method, tile, memory, earlier, client if lazy else None)
         scratch.record_tile(shape, tile)
         unw, conncomp = assemble(graph, scratch, arrays, Grid.regular(shape, tile), method, options)
+        scratch.serves(unw, conncomp)
         if lazy:
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster

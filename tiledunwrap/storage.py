@@ -9,10 +9,9 @@ import os
 import shutil
 import sys
 import uuid
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from glob import has_magic
 from pathlib import Path
@@ -64,7 +63,7 @@ def locate(path: str | os.PathLike[str]) -> "Place":
 
 
 @dataclass(frozen=True)
-class Place(ABC):
+class _Path:
     """A file or folder, which need not exist. `str` gives its path or URL."""
 
     path: str
@@ -81,88 +80,20 @@ class Place(ABC):
         root = "/" if self.path.startswith("/") else ""
         return replace(self, path=self.path.rpartition("/")[0] or root)
 
-    def is_whole(self) -> bool:
-        """Whether this is a file or a zarr store: something that a reader would open."""
-        return self.is_file() or any((self / root).is_file() for root in ZARR_ROOTS)
 
-    @abstractmethod
-    def exists(self) -> bool:
-        """Whether anything has this name, even a link that leads nowhere."""
-
-    @abstractmethod
-    def is_file(self) -> bool: ...
-
-    @abstractmethod
-    def is_folder(self) -> bool: ...
-
-    @abstractmethod
-    def names(self) -> list[str]:
-        """What a folder holds, in any order; nothing if there is no such folder."""
-
-    @abstractmethod
-    def size(self) -> int: ...
-
-    @abstractmethod
-    def modified(self) -> float:
-        """When the file was last written, in seconds since the epoch."""
-
-    @abstractmethod
-    def stamp(self) -> str:
-        """Text that changes when the file is rewritten."""
-
-    @abstractmethod
-    def open(self) -> IO[bytes]:
-        """The file for reading; unbuffered if local, so that `readinto` makes no copy."""
-
-    @abstractmethod
-    def read(self, count: int | None = None) -> bytes:
-        """The file's bytes, or the first `count` of them."""
-
-    @abstractmethod
-    def write(self, *parts: bytes | memoryview) -> None:
-        """Make a file of `parts`, which appears whole. Several writers may do so at once."""
-
-    @abstractmethod
-    def building(self) -> AbstractContextManager[Path]:
-        """A local path to make a file at; the file comes here once it is finished."""
-
-    @abstractmethod
-    def touch(self) -> None:
-        """Make an empty file, which a full disk has room for, or renew its time."""
-
-    @abstractmethod
-    def make_folder(self) -> None: ...
-
-    @abstractmethod
-    def remove(self, first: Callable[[str], bool] = ZARR_ROOTS.__contains__) -> None:
-        """Delete whatever is here, starting with the files whose path within it passes `first`.
-
-        Those are the files that vouch for the rest, so a removal that is cut short misleads nobody.
-        """
-
-    @abstractmethod
-    def remove_if_empty(self) -> None: ...
-
-    @abstractmethod
-    def move(self, target: "Place") -> None:
-        """Move to `target`, which is free. A zarr store looks whole there only when it is."""
-
-    @abstractmethod
-    def replace(self, target: "Place") -> bool:
-        """Take the place of `target` in one step if that can be done, and say whether it was."""
-
-
-class LocalPlace(Place):
+class LocalPlace(_Path):
     """A file or folder on a disk, where a rename is one step."""
 
     def __str__(self) -> str:
         return self.path
 
     def is_whole(self) -> bool:
+        """Whether this is a file or a zarr store: something that a reader would open."""
         dangling_link = self.exists() and not os.path.exists(self.path)
-        return dangling_link or super().is_whole()
+        return dangling_link or self.is_file() or _is_zarr(self)
 
     def exists(self) -> bool:
+        """Whether anything has this name, even a link that leads nowhere."""
         return os.path.lexists(self.path)
 
     def is_file(self) -> bool:
@@ -172,6 +103,7 @@ class LocalPlace(Place):
         return os.path.isdir(self.path)
 
     def names(self) -> list[str]:
+        """What a folder holds, in any order; nothing if there is no such folder."""
         try:
             return os.listdir(self.path)
         except (FileNotFoundError, NotADirectoryError):
@@ -181,25 +113,31 @@ class LocalPlace(Place):
         return os.path.getsize(self.path)
 
     def modified(self) -> float:
+        """When the file was last written, in seconds since the epoch."""
         return os.path.getmtime(self.path)
 
     def stamp(self) -> str:
+        """Text that changes when the file is rewritten."""
         status = os.stat(self.path)
         return f"{status.st_size}:{status.st_mtime_ns}"
 
     def open(self) -> IO[bytes]:
+        """The file for reading; unbuffered if local, so that `readinto` makes no copy."""
         return open(self.path, "rb", buffering=0)
 
     def read(self, count: int | None = None) -> bytes:
+        """The file's bytes, or the first `count` of them."""
         with open(self.path, "rb") as file:
             return file.read(count)
 
     def write(self, *parts: bytes | memoryview) -> None:
+        """Make a file of `parts`, which appears whole. Several writers may do so at once."""
         with self.building() as draft, draft.open("wb") as file:
             file.writelines(parts)
 
     @contextmanager
     def building(self) -> Iterator[Path]:
+        """A local path to make a file at; the file comes here once it is finished."""
         # No folder is made, so a task that outlives its run fails and leaves nothing behind.
         draft = Path(self.parent.path, f"{uuid.uuid4().hex}.draft")
         try:
@@ -209,12 +147,17 @@ class LocalPlace(Place):
             draft.unlink(missing_ok=True)
 
     def touch(self) -> None:
+        """Make an empty file, which a full disk has room for, or renew its time."""
         Path(self.path).touch()
 
     def make_folder(self) -> None:
         os.makedirs(self.path, exist_ok=True)
 
     def remove(self, first: Callable[[str], bool] = ZARR_ROOTS.__contains__) -> None:
+        """Delete whatever is here, starting with the files whose path within it passes `first`.
+
+        Those are the files that vouch for the rest, so a removal that is cut short misleads nobody.
+        """
         if self.is_folder() and not os.path.islink(self.path):
             for name in filter(first, self.names()):
                 (self / name).remove()
@@ -226,10 +169,12 @@ class LocalPlace(Place):
         with suppress(OSError):
             os.rmdir(self.path)
 
-    def move(self, target: Place) -> None:
+    def move(self, target: "Place") -> None:
+        """Move to `target`, which is free. A zarr store looks whole there only when it is."""
         os.rename(self.path, target.path)
 
-    def replace(self, target: Place) -> bool:
+    def replace(self, target: "Place") -> bool:
+        """Take the place of `target` in one step if that can be done, and say whether it was."""
         if target.exists() and (self.is_folder() or target.is_folder()):
             return _exchange(self.path, target.path)
         os.replace(self.path, target.path)
@@ -237,8 +182,8 @@ class LocalPlace(Place):
 
 
 @dataclass(frozen=True)
-class RemotePlace(Place):
-    """A file or folder behind an fsspec URL, such as an object store's. Nothing can be renamed."""
+class RemotePlace(_Path):
+    """The same calls for an fsspec URL, such as an object store's. Nothing can be renamed."""
 
     system: Any = field(repr=False)
 
@@ -253,6 +198,9 @@ class RemotePlace(Place):
 
     def __str__(self) -> str:
         return str(self.system.unstrip_protocol(self.path))
+
+    def is_whole(self) -> bool:
+        return self.is_file() or _is_zarr(self)
 
     def exists(self) -> bool:
         return bool(self.fs.exists(self.path))
@@ -322,7 +270,7 @@ class RemotePlace(Place):
             with suppress(OSError):
                 self.fs.rmdir(self.path)
 
-    def move(self, target: Place) -> None:
+    def move(self, target: "Place") -> None:
         fs = self.fs
 
         def copy(key: str) -> None:
@@ -334,7 +282,7 @@ class RemotePlace(Place):
                 list(pool.map(copy, keys))
         self.remove()
 
-    def replace(self, target: Place) -> bool:
+    def replace(self, target: "Place") -> bool:
         if not self.is_file() or (target.exists() and not target.is_file()):
             return False
         self.fs.cp_file(self.path, target.path)
@@ -344,6 +292,13 @@ class RemotePlace(Place):
         """What follows this place's path in the paths of all its files, in two groups."""
         keys = [path.removeprefix(self.path) for path in self.fs.find(self.path)]
         return [key for key in keys if first(key[1:])], [key for key in keys if not first(key[1:])]
+
+
+Place = LocalPlace | RemotePlace
+
+
+def _is_zarr(place: Place) -> bool:
+    return any((place / root).is_file() for root in ZARR_ROOTS)
 
 
 def _exchange(first: str, second: str) -> bool:

@@ -21,6 +21,7 @@ from tiledunwrap import InputError, simulate, unwrap, write
 from tiledunwrap.scratch import lease
 from tiledunwrap.scratch.folder import reports
 from tiledunwrap.scratch.records import Store
+from tiledunwrap.storage import locate
 
 SCENE = simulate((96, 128), "fault")[["igram", "corr"]]
 DEGREES = np.angle(SCENE["igram"], deg=True)
@@ -125,6 +126,11 @@ def test_a_write_clears_a_named_folder_and_the_result_still_computes(tmp_path, e
     assert_same_bits(result, expected)
 
 
+def test_a_write_finds_the_folder_behind_a_persisted_variable(tmp_path):
+    write(lazy(scratch=tmp_path / "work")["unw"].persist() + 1, tmp_path / "out.zarr")
+    assert not (tmp_path / "work").exists()
+
+
 def test_a_named_folder_stays_for_a_later_call_until_a_write(tmp_path):
     earlier = [lazy(scratch=tmp_path / "work", guide=guide) for guide in (False, True)]
     dask.compute(*earlier)
@@ -178,18 +184,18 @@ def test_the_first_run_to_finish_leaves_the_clearing_to_the_last(tmp_path, expec
 
 
 def test_a_lease_from_another_machine_counts_until_it_expires(tmp_path):
-    (folder := Store.at(tmp_path / "work")).put("record", {})
-    (folder / "leases").mark(name := "work-1.00ff.1.ab")
+    (store := Store(folder := locate(tmp_path / "work"))).put("record", {})
+    lease.mark(folder / "leases" / (name := "work-1.00ff.1.ab"))
     lease.clear(folder)
-    assert folder.has("record")
+    assert store.has("record")
     os.utime(tmp_path / "work" / "leases" / name, (0, time.time() - lease.EXPIRY - 1))
     lease.clear(folder)
     assert not (tmp_path / "work").exists()
 
 
 def test_leases_are_renewed_but_not_revived(tmp_path):
-    held = lease.Lease(folder := Store.at(tmp_path / "work"), "work-renewed").take()
-    os.utime(file := tmp_path / "work" / "leases" / held.name, (0, 0))
+    held = lease.Lease(folder := locate(tmp_path / "work"), "work-renewed").take()
+    os.utime(file := tmp_path / "work" / "leases" / held.file.name, (0, 0))
     lease.renew()
     assert file.stat().st_mtime > 0
     lease.revoke(folder, "work")

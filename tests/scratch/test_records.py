@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_array_equal
 
-from tiledunwrap.scratch.records import REQUEST, Store
+from tiledunwrap.scratch.records import Store
+from tiledunwrap.storage import REQUEST_BYTES
 
 
 @pytest.fixture(scope="module", params=["disk", "remote"])
@@ -50,14 +51,14 @@ def test_a_window_is_numpys(root, top, height, step, left):
     store.remove("r")
 
 
-@pytest.mark.parametrize("kept", [None, 0, 4, 20, 100, REQUEST + 5, -1])
+@pytest.mark.parametrize("kept", [None, 0, 4, 20, 100, REQUEST_BYTES + 5, -1])
 def test_a_missing_or_short_record_raises(root, kept):
-    (store := fresh(root)).put("r", {"x": np.arange(REQUEST)}, pack=False)
-    path = f"{store.path}/r"
+    (store := fresh(root)).put("r", {"x": np.arange(REQUEST_BYTES)}, pack=False)
+    file = store.place / "r"
     if kept is None:
         store.remove("r")
     else:
-        store.fs.pipe_file(path, store.fs.cat_file(path)[:kept])
+        file.write(file.read()[:kept])
     assert not store.has("r")
     with pytest.raises(FileNotFoundError, match="missing or incomplete"):
         store.get("r")
@@ -66,16 +67,17 @@ def test_a_missing_or_short_record_raises(root, kept):
 def test_a_failed_put_leaves_the_earlier_record_and_nothing_else(tmp_path):
     (store := Store.at(tmp_path)).put("r", {"x": 1})
     with pytest.raises(TypeError):
-        store._write("r", [b"half", None])
+        (store.place / "r").write(b"half", None)
     assert (os.listdir(tmp_path), store.get("r")) == (["r"], {"x": 1})
 
 
 def test_removing_follows_no_link(tmp_path):
     (theirs := tmp_path / "theirs").mkdir()
     (theirs / "data").touch()
-    (store := Store.at(tmp_path / "ours")).mark("a")
+    (store := Store.at(tmp_path / "ours")).put("a", {})
     os.symlink(theirs, tmp_path / "ours" / "link")
-    store.remove(*store.names())
+    for name in store.names():
+        store.remove(name)
     assert (store.names(), os.listdir(theirs)) == ([], ["data"])
 
 

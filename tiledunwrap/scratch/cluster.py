@@ -1,13 +1,14 @@
-"""What a run asks of a dask.distributed cluster before it starts. Nothing here imports it."""
+"""What a run asks of a dask.distributed cluster before it starts."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from dask.base import get_scheduler
 
 from tiledunwrap.scratch.lease import Lease, unseen
-from tiledunwrap.scratch.records import Store
+from tiledunwrap.storage import Place
 
 USABLE = 0.7
 """The share of its memory limit that a worker may fill. At 0.8, dask pauses it."""
@@ -24,12 +25,6 @@ def current_client() -> Any:
     return None
 
 
-def schedulers_here() -> list[Any]:
-    """The schedulers that run in this process."""
-    scheduler = getattr(sys.modules.get("distributed"), "Scheduler", None)
-    return [each for each in getattr(scheduler, "_instances", ()) if each.status.name == "running"]
-
-
 def tightest_worker(client: Any) -> tuple[int | None, int] | None:
     """Usable bytes (None for no limit) and threads of the worker with the least for each thread."""
     workers = client.sync(client.scheduler.identity)["workers"].values()
@@ -41,14 +36,28 @@ def tightest_worker(client: Any) -> tuple[int | None, int] | None:
 
 def require_shared(client: Any, lease: Lease) -> None:
     """Raise unless every worker finds this lease's file. Later ones check for themselves."""
-    answers = client.run(_finds, lease.folder / "leases", lease.name, on_error="return")
+    answers = client.run(_finds, lease.file, on_error="return")
     # A worker that died on the way has not said no.
     if blind := sorted(address for address, found in answers.items() if found is False):
         raise unseen(f"{len(blind)} of {len(answers)} workers, such as {blind[0]},", lease.folder)
 
 
-def _finds(store: Store, name: str) -> bool:
+def _finds(file: Place) -> bool:
     try:
-        return store.marked(name)
+        return file.is_file()
     except Exception:  # no credentials, say; each store's client has errors of its own
         return False
+
+
+def when_forgotten(client: Any, callback: Callable[[str], None]) -> None:
+    """Have the scheduler call `callback` with the name of each task that it forgets."""
+    from distributed import SchedulerPlugin
+
+    class Forgetting(SchedulerPlugin):
+        name, idempotent = "tiledunwrap", True
+
+        def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
+            if finish == "forgotten" and isinstance(key, tuple):
+                callback(key[0])
+
+    client.register_plugin(Forgetting())

@@ -22,7 +22,6 @@ from tiledunwrap.kernels.coding import code_coherence
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import phase_of
 from tiledunwrap.scratch.records import Store
-from tiledunwrap.tiling import heap
 from tiledunwrap.tiling.graph import Graph, blame
 from tiledunwrap.tiling.grid import Box, Grid
 
@@ -166,7 +165,6 @@ def _stage(
     keys: tuple[Key, ...],
     given: list[Any],
 ) -> Array:
-    heap.keep_on_worker()
     values = dict(zip(keys, given, strict=True))
     block = None
     for chunk in chunks:

@@ -1,18 +1,13 @@
-"""Have glibc reuse one tile's freed arrays for the next. Other C libraries are left as they are."""
+"""Have glibc reuse one tile's freed arrays for the next. Other C libraries are left as they are.
+
+The settings hold for a whole process, so the library never makes them by itself. The command makes
+them in its own process, and a dask worker when it is started with this module as a preload.
+"""
 
 import ctypes
-import os
 import platform
-from functools import cache
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # from malloc.h
-_KEEP = {_MMAP_THRESHOLD: 64 << 20, _TRIM_THRESHOLD: 1 << 30}
-
-
-def _set(options: dict[int, int]) -> None:
-    if platform.libc_ver()[0] == "glibc":
-        for option, value in options.items():
-            ctypes.CDLL(None).mallopt(option, value)
 
 
 def share_between_threads() -> None:
@@ -20,14 +15,20 @@ def share_between_threads() -> None:
 
     A heap for each thread adds a third to the peak, and clearing fresh pages a tenth to the time.
     """
-    _set(_KEEP | {_ARENA_MAX: 1})
+    _keep_freed_memory({_ARENA_MAX: 1})
 
 
-@cache
-def keep_on_worker() -> None:
-    """Undo dask's default for its workers, under which every array gets fresh pages.
+def dask_setup(worker: object) -> None:
+    """Undo dask's default for its workers, under which every array gets fresh pages."""
+    _keep_freed_memory({_TOP_PAD: 64 << 20})  # the pad keeps a thread's own heaps mapped
 
-    That makes a run take half as long again. Any other value of the variable is a user's choice.
-    """
-    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536":
-        _set(_KEEP | {_TOP_PAD: 64 << 20})  # the pad keeps a thread's own heaps mapped
+
+def _keep_freed_memory(further: dict[int, int]) -> None:
+    if platform.libc_ver()[0] != "glibc":
+        return
+    mallopt = ctypes.CDLL(None).mallopt
+    # An older glibc refuses more than 32 MiB. The other settings alone would do harm: they stop it
+    # from raising this threshold by itself.
+    if mallopt(_MMAP_THRESHOLD, 64 << 20) or mallopt(_MMAP_THRESHOLD, 32 << 20):
+        for option, value in {_TRIM_THRESHOLD: 1 << 30, **further}.items():
+            mallopt(option, value)

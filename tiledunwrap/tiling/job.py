@@ -14,7 +14,6 @@ from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scratch.records import Record, Store
-from tiledunwrap.tiling import heap
 from tiledunwrap.tiling.graph import Graph, blame
 from tiledunwrap.tiling.grid import Box, Grid
 from tiledunwrap.tiling.raster import Raster
@@ -104,7 +103,6 @@ def _on_box(
     stage: str, function: Callable[..., Any], job: Job, box: Box, *arguments: Any
 ) -> Record:
     name = f"{stage}.done"
-    heap.keep_on_worker()
     with blame(stage, box):
         if not job.store.has(record_name(name, box)):
             job.save(name, box, **(function(job, box, *arguments) or {}))
