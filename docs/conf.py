@@ -19,7 +19,6 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
-    "sphinx_click",
     "generated_pages",
     "notebook_checks",
 ]
@@ -27,6 +26,7 @@ root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
 
+smartquotes = False  # it would turn a flag's two hyphens into a dash
 myst_heading_anchors = 4
 highlight_language = "none"  # an indented block is a command or a formula
 

@@ -4,16 +4,23 @@ import re
 import shutil
 from pathlib import Path
 
+import click
 from public_names import public_names
+
+from tiledunwrap.cli import main
+
+FIRST = "unwrap", "read", "write"
 
 
 def api_reference(_):
     lines = []
     for module, members in public_names().items():
+        names = sorted(members, key=lambda name: (name[0].isupper(), name))
+        names = [*(name for name in FIRST if name in names), *(n for n in names if n not in FIRST)]
         lines += [f"## {module}", "```{eval-rst}", f".. currentmodule:: {module}", ""]
-        lines += [".. autosummary::", "   :nosignatures:", "", *(f"   {name}" for name in members)]
-        for name, member in members.items():
-            if isinstance(member, type):
+        lines += [".. autosummary::", "   :nosignatures:", "", *(f"   {name}" for name in names)]
+        for name in names:
+            if isinstance(members[name], type):
                 lines += ["", f".. autoclass:: {name}", "   :members:"]
             else:
                 lines += ["", f".. autofunction:: {name}"]
@@ -22,13 +29,15 @@ def api_reference(_):
 
 
 def command_reference(_):
-    return [
-        "```{eval-rst}",
-        ".. click:: tiledunwrap.cli:main",
-        "   :prog: tiledunwrap",
-        "   :nested: full",
-        "```",
+    """Each command's help, just as a terminal shows it."""
+    program = click.Context(
+        main, info_name="tiledunwrap", terminal_width=88, **main.context_settings
+    )
+    contexts = [program] + [
+        click.Context(main.get_command(program, name), program, name)
+        for name in main.list_commands(program)
     ]
+    return [f"## {each.command_path}\n```text\n{each.get_help()}\n```" for each in contexts]
 
 
 def sidebar(readme):

@@ -1,4 +1,4 @@
-"""What a radar would measure over a simulated ground."""
+"""What a radar would measure over simulated terrain."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -13,7 +13,7 @@ import xarray as xr
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.scene import checked_looks
-from tiledunwrap.simulation.ground import KINDS, Array, Window
+from tiledunwrap.simulation.terrain import KINDS, Array, Window
 
 # Values are drawn per square of this side, so they cannot depend on the chunks. One fits in cache.
 _CELL = 256
@@ -73,12 +73,12 @@ def simulate(
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     size, nlooks, seed = (int(sides[0]), int(sides[1])), checked_looks(nlooks), int(seed)
 
-    lay = partial(_lay_ground, kind=kind, shape=size, seed=seed)
+    lay = partial(_lay_terrain, kind=kind, shape=size, seed=seed)
     observe = partial(_observe, nlooks=nlooks, shape=size, seed=seed)
     if chunks is None:
         whole = [(0, side) for side in size]
-        ground = lay(whole)
-        arrays = [*observe(whole, ground), *ground]
+        terrain = lay(whole)
+        arrays = [*observe(whole, terrain), *terrain]
     else:
         arrays = _lazily(lay, observe, size, chunks)
     scene = xr.Dataset(
@@ -102,12 +102,12 @@ def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list
     drawn = tuple(sizes if max(sizes) >= _CELL else _CELL for sizes in wanted)
     drawn = da.core.normalize_chunks(drawn, shape)
     pairs = np.empty((0, 0), object)
-    ground = da.map_blocks(_in_place, lay, chunks=drawn, meta=pairs, token="simulate-ground")
-    seen = da.map_blocks(_in_place, observe, ground, meta=pairs, token="simulate-radar")
+    terrain = da.map_blocks(_in_place, lay, chunks=drawn, meta=pairs, token="simulate-terrain")
+    seen = da.map_blocks(_in_place, observe, terrain, meta=pairs, token="simulate-radar")
     return [
         pair.map_blocks(itemgetter(i), meta=np.empty((0, 0), dtype), token=name).rechunk(wanted)
         for (pair, i), (name, dtype) in zip(
-            product((seen, ground), (0, 1)), _TYPES.items(), strict=True
+            product((seen, terrain), (0, 1)), _TYPES.items(), strict=True
         )
     ]
 
@@ -132,7 +132,7 @@ def _cells(spans: list[_Span], shape: tuple[int, int]) -> Iterator[tuple[Any, An
         yield (rows, cols), (cell_rows, cell_cols), (block_rows, block_cols)
 
 
-def _lay_ground(spans: list[_Span], *, kind: str, shape: tuple[int, int], seed: int) -> _Pair:
+def _lay_terrain(spans: list[_Span], *, kind: str, shape: tuple[int, int], seed: int) -> _Pair:
     size = [stop - start for start, stop in spans]
     truth, true_corr = np.empty(size, np.float32), np.empty(size, np.float32)
     for (rows, cols), in_cell, in_block in _cells(spans, shape):
@@ -142,10 +142,10 @@ def _lay_ground(spans: list[_Span], *, kind: str, shape: tuple[int, int], seed: 
 
 
 def _observe(
-    spans: list[_Span], ground: _Pair, *, nlooks: float, shape: tuple[int, int], seed: int
+    spans: list[_Span], terrain: _Pair, *, nlooks: float, shape: tuple[int, int], seed: int
 ) -> _Pair:
     """Bartlett's decomposition gives the sum over any number of looks from four draws."""
-    igram, corr = np.empty(ground[0].shape, np.complex64), np.empty(ground[0].shape, np.float32)
+    igram, corr = np.empty(terrain[0].shape, np.complex64), np.empty(terrain[0].shape, np.float32)
     for (rows, cols), in_cell, in_block in _cells(spans, shape):
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(rows[0], cols[0])))
         size = (rows.size, cols.size)
@@ -153,7 +153,7 @@ def _observe(
         unshared = random.standard_gamma(nlooks - 1, size, np.float32)[in_cell]
         noise = random.standard_normal((2, *size), np.float32)[:, *in_cell]
 
-        phase, coherence = ground[0][in_block], ground[1][in_block]
+        phase, coherence = terrain[0][in_block], terrain[1][in_block]
         lost = 1 - coherence**2
         real, imag = noise * np.sqrt(lost / 2)
         real += coherence * first
@@ -164,6 +164,6 @@ def _observe(
             real * cos - imag * sin,
             real * sin + imag * cos,
         )
-    empty = np.isnan(ground[0])
+    empty = np.isnan(terrain[0])
     igram[empty], corr[empty] = 0, 0
     return igram, corr

@@ -9,7 +9,7 @@ from dask.base import compute
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.scene import as_raster
-from tiledunwrap.simulation.ground import Array
+from tiledunwrap.simulation.terrain import Array
 
 # Below this true coherence even the wrapped phase says little, so no answer is wrong.
 _LEAST_COHERENCE = 0.3
