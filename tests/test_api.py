@@ -9,7 +9,7 @@ import tiledunwrap as tu
 from tiledunwrap.methods import METHODS
 from tiledunwrap.options import choose_tile
 from tiledunwrap.scene import as_scene
-from tiledunwrap.stages import validation as survey
+from tiledunwrap.stages.validation import effective_looks
 
 
 def refuse(*_, **__):
@@ -108,4 +108,4 @@ def test_the_least_memory_that_a_refusal_names_is_accepted(chunks):
 @pytest.mark.parametrize("nlooks", [4, 8, 20])
 def test_missing_looks_are_estimated_and_never_too_low(nlooks):
     codes = np.rint(255 * tu.simulate(400, nlooks=nlooks)["corr"].values).clip(1, 254)
-    assert 0.9 * nlooks <= survey.effective_looks(codes.astype(np.uint8), None) <= 1.6 * nlooks
+    assert 0.9 * nlooks <= effective_looks(codes.astype(np.uint8), None) <= 1.6 * nlooks

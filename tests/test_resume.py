@@ -19,9 +19,10 @@ BOTH = pytest.mark.parametrize("method", ["flow", "vortex"])
 
 # The real command, which sends itself a signal before a method's nth call that mentions a word.
 DOOMED = """
-import os, pkgutil, sys, time
+import os, pkgutil, signal, sys, time
 from tiledunwrap.cli import main
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts ignoring it
 owner, name, word, nth, number, *words = sys.argv[1:]
 owner, calls = pkgutil.resolve_name(owner), []
 real = getattr(owner, name)

@@ -10,14 +10,15 @@ import xarray as xr
 from dask.base import compute
 
 from tiledunwrap import options as check
+from tiledunwrap.engine import solve
 from tiledunwrap.errors import InputError
 from tiledunwrap.methods import GIVEN, Method
-from tiledunwrap.methods.skeleton import assemble
 from tiledunwrap.scene import as_scene, restore_dims
 from tiledunwrap.scratch import cluster
 from tiledunwrap.scratch.folder import Scratch, storing
+from tiledunwrap.taskgraph import build_result
 from tiledunwrap.tiling.graph import Graph
-from tiledunwrap.tiling.grid import Grid
+from tiledunwrap.tiling.grid import TileGrid
 from tiledunwrap.tiling.job import Options
 from tiledunwrap.version import FORMAT_VERSION, __version__
 
@@ -154,6 +155,9 @@ def _run(
     shape = igram.shape[-2], igram.shape[-1]
     arrays = {str(role): _lined_up(layer, igram) for role, layer in scene.data_vars.items()}
     lazy = any(isinstance(array, da.Array) for array in arrays.values())
+    in_memory = not lazy and igram.ndim == 2 and folder is None
+    if in_memory and _tile(scene, method, tile, memory, None, None) == shape:  # a single tile
+        return _result(scene, *solve(arrays, options).arrays(), options, shape)
     client = cluster.current_client()
     scratch = Scratch(graph.token, folder, _source(scene), client if lazy else None)
     with ExitStack() as closing:
@@ -161,21 +165,27 @@ def _run(
         earlier = scratch.recall_tile(shape)
         tile = _tile(scene, method, tile, memory, earlier, client if lazy else None)
         scratch.record_tile(shape, tile)
-        unw, conncomp = assemble(graph, scratch, arrays, Grid.regular(shape, tile), method, options)
+        unw, conncomp = build_result(graph, scratch, arrays, TileGrid.regular(shape, tile), options)
         scratch.serves(unw, conncomp)
         if lazy:
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster
             with storing(unw):
                 unw, conncomp = compute(unw, conncomp, scheduler=client and "threads")
+    result = _result(scene, unw, conncomp, options, tile)
+    if lazy and scratch.durable:  # so that `write` finds it even after `compute`
+        result.encoding["scratch"] = graph.token
+    return result
 
-    result = scene.drop_vars(list(scene.data_vars))
+
+def _result(
+    scene: xr.Dataset, unw: object, conncomp: object, options: Options, tile: tuple[int, int]
+) -> xr.Dataset:
+    igram, result = scene["igram"], scene.drop_vars(list(scene.data_vars))
     for name, data in ("unw", unw), ("conncomp", conncomp):
         result[name] = xr.Variable(igram.dims, data, _ATTRS[name], dict(igram.encoding))
     result.attrs = scene.attrs | _recorded(options, tile)
     result.encoding = {key: value for key, value in scene.encoding.items() if key != "scratch"}
-    if lazy and scratch.durable:  # so that `write` finds it even after `compute`
-        result.encoding["scratch"] = graph.token
     return result
 
 

@@ -3,19 +3,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from tiledunwrap.kernels import components as pieces
+from tiledunwrap.kernels import components
 from tiledunwrap.kernels.regions import LARGE, find_regions
 
 seeds = st.integers(0, 2**32 - 1)
 
 
 @given(seeds, st.tuples(st.integers(1, 30), st.integers(1, 30)), st.sampled_from([0, 0.6, 1]))
-def test_pieces_are_scipys_components_with_walls_between_pixels(seed, shape, share):
+def test_components_are_scipys_with_walls_between_pixels(seed, shape, share):
     rng = np.random.default_rng(seed)
     trusted, (right, below) = rng.random(shape) < share, rng.random((2, *shape)) < 0.3
-    flags = trusted * pieces.TRUSTED + right * pieces.CUT_RIGHT + below * pieces.CUT_BELOW
-    runs, count = pieces.find_pieces(flags.astype(np.uint8))
-    found = pieces.paint(runs["start"], runs["length"], runs["piece"] + 1, trusted.size)
+    flags = (
+        trusted * components.TRUSTED + right * components.CUT_RIGHT + below * components.CUT_BELOW
+    )
+    runs, count = components.find_components(flags.astype(np.uint8))
+    found = components.paint(runs["start"], runs["length"], runs["component"] + 1, trusted.size)
 
     doubled = np.zeros(2 * np.array(shape), bool)
     doubled[::2, ::2], doubled[::2, 1::2], doubled[1::2, ::2] = (
@@ -42,7 +44,7 @@ def test_regions_are_connected_and_few(seed, shape):
 
 def test_no_region_straddles_a_cut_or_a_river():
     costs, cuts = np.full((2, 200, 200, 2), 5000, np.uint16), np.zeros((2, 200, 200), np.int16)
-    cuts[0, :, 77] = 3
+    cuts[1, :, 77] = 3
     costs[:, 121:127] = 2
     regions, _ = find_regions(costs, cuts, np.s_[0:200, 0:200])
     assert not set(regions[:120, :78].ravel()) & set(regions[:120, 78:].ravel())

@@ -16,8 +16,8 @@ def least_cost(charge, costs):
     """The same problem as a linear programme, in the cycles added and taken away."""
     edges = np.eye(2 * charge.size).reshape(-1, 2, *charge.shape)
     loops = np.array([curl(edge).ravel() for edge in edges]).T
-    prices = np.r_[costs[..., 0].ravel(), costs[..., 1].ravel()]
-    return linprog(prices, A_eq=np.hstack([loops, -loops]), b_eq=-charge.ravel()).fun
+    objective = np.r_[costs[..., 0].ravel(), costs[..., 1].ravel()]
+    return linprog(objective, A_eq=np.hstack([loops, -loops]), b_eq=-charge.ravel()).fun
 
 
 def scattered(rng, shape, density, most=1):
@@ -42,12 +42,12 @@ def test_cost_equals_linear_programming(seed, shape, density, dearest):
     assert cost_of(cuts, costs) == round(least_cost(charge, costs))
 
 
-def test_a_long_cut_follows_cheap_ground():
+def test_a_long_cut_follows_cheap_edges():
     charge, costs = np.zeros((200, 300), np.int8), np.full((2, 200, 300, 2), 1000, np.uint16)
     charge[100, 20], charge[100, 279] = 5, -5
-    costs[1, 100, 21:280] = 1
+    costs[0, 100, 21:280] = 1
     expected = np.zeros((2, 200, 300), int)
-    expected[1, 100, 21:280] = -5
+    expected[0, 100, 21:280] = -5
     np.testing.assert_array_equal(minimum_cuts(charge, costs), expected)
 
 
@@ -55,13 +55,13 @@ def test_ground_takes_any_charge_and_its_own_are_left_alone():
     charge, ground = np.zeros((60, 60), np.int8), np.zeros((60, 60), bool)
     ground[20:40, 30:40], charge[30, 27], charge[25, 35] = True, 1, 1
     cuts = minimum_cuts(charge, np.ones((2, 60, 60, 2), np.uint16), ground=ground)
-    assert np.argwhere(cuts).tolist() == [[1, 30, 28], [1, 30, 29], [1, 30, 30]]
+    assert np.argwhere(cuts).tolist() == [[0, 30, 28], [0, 30, 29], [0, 30, 30]]
 
 
-def test_the_lattice_across_open_sea_costs_next_to_nothing():
+def test_the_lattice_across_a_decorrelated_area_costs_next_to_nothing():
     shape = 20 * LATTICE, 20 * LATTICE + 3
     charge = scattered(np.random.default_rng(0), shape, 0.0005)
     costs = np.ones((2, *shape, 2), np.uint16)
-    cuts = minimum_cuts(charge, costs, sea=np.ones((20, 21), bool))
+    cuts = minimum_cuts(charge, costs, uniform=np.ones((20, 21), bool))
     assert not (curl(cuts) + charge).any()
     assert cost_of(cuts, costs) < 1.25 * cost_of(minimum_cuts(charge, costs), costs)

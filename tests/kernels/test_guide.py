@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import tiledunwrap as tu
 from tiledunwrap.kernels import edges, spectral
-from tiledunwrap.kernels.blur import cell_sums, enlarge, local_mean
+from tiledunwrap.kernels.blur import cell_sums, enlarge, gaussian, local_mean
 from tiledunwrap.kernels.guide import ALIGN, HALO, ONE, make_guide
 from tiledunwrap.kernels.phase import radians, wrap
 
@@ -65,23 +65,23 @@ def test_filter_works_hard_in_noise_and_backs_off_where_phase_is_clean():
     assert abs(wrap(radians(spectral.adaptive_filter(crease, weight)[0]) - crease)).max() < 0.1
 
 
-@pytest.mark.parametrize("looks", [8, None])
-def test_a_window_with_its_halo_gives_the_whole_scenes_guide(looks):
+@pytest.mark.parametrize("nlooks", [8, None])
+def test_a_window_with_its_halo_gives_the_whole_scenes_guide(nlooks):
     phase, corr = window((400, 420), "coast")
-    whole = make_guide(phase, corr, looks)
+    whole = make_guide(phase, corr, nlooks)
     part = np.s_[ALIGN:390, 3 * ALIGN : 411]
-    own = make_guide(phase[part].copy(), corr[part].copy(), looks)
+    own = make_guide(phase[part].copy(), corr[part].copy(), nlooks)
     inner = np.s_[HALO:-HALO, HALO:-HALO]
     assert 0.05 < (own.quality[inner] == -ONE).mean() < 0.95
     for name in "angle", "quality", "wide_quality":
         np.testing.assert_array_equal(getattr(own, name)[inner], getattr(whole, name)[part][inner])
 
 
-@pytest.mark.parametrize("looks", [8, None])
-def test_noise_is_dead_and_land_is_not(looks):
-    for kind, dead in ("noise", 1), ("hills", 0):
-        guide = make_guide(*window((256, 256), kind), looks)
-        assert (guide.quality == -ONE).mean() == pytest.approx(dead, abs=0.03)
+@pytest.mark.parametrize("nlooks", [8, None])
+def test_noise_is_decorrelated_and_land_is_not(nlooks):
+    for kind, share in ("noise", 1), ("hills", 0):
+        guide = make_guide(*window((256, 256), kind), nlooks)
+        assert (guide.quality == -ONE).mean() == pytest.approx(share, abs=0.03)
 
 
 @given(seeds, shapes, st.integers(1, 5))
@@ -109,17 +109,25 @@ def test_cell_sums_and_enlarge(seed, shape, cell):
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-3)
 
 
+@given(seeds, shapes, st.sampled_from([0.1, 1.2, 9]), st.sampled_from(["f4", "c8"]))
+def test_gaussian_is_scipys(seed, shape, sigma, dtype):
+    values = np.random.default_rng(seed).normal(size=(2, shape[0], 2 * shape[1]))
+    values = values.astype("f4").view(dtype)
+    expected = ndimage.gaussian_filter(values, sigma, mode="constant", axes=(1, 2))
+    np.testing.assert_allclose(gaussian(values, sigma), expected, rtol=1e-6, atol=1e-7)
+
+
 def test_edge_costs_equal_their_formula():
     guide = make_guide(*window((150, 160), "coast"), 8)
     found = edges.weigh_edges(guide)
-    for axis, here, there in (0, np.s_[:, :-1], np.s_[:, 1:]), (1, np.s_[:-1], np.s_[1:]):
+    for axis, here, there in (1, np.s_[:, :-1], np.s_[:, 1:]), (0, np.s_[:-1], np.s_[1:]):
         difference = radians(guide.angle[there]).astype(float) - radians(guide.angle[here])
         mean = ndimage.uniform_filter(np.exp(1j * difference), 5, mode="constant")
         mean /= ndimage.uniform_filter(np.ones(mean.shape), 5, mode="constant")
         miss = difference - np.angle(mean) * np.minimum(1, edges.SLOPE_TRUST * abs(mean))
         quality = np.minimum(guide.quality[here], guide.quality[there]) / ONE
         g = quality.clip(edges.LEAST_QUALITY, 2 / 3)
-        weight = edges.PRICE * g / (1 - g) / 2 * abs(mean) ** 2 * (quality > -1)
+        weight = edges.FULL_COST * g / (1 - g) / 2 * abs(mean) ** 2 * (quality > -1)
         costs = 1 + weight[..., None] * (1 + wrap(miss)[..., None] / np.pi * [1, -1])
         clear = abs(wrap(miss)) < 3.1
         assert (found.steps[axis][here] == -np.rint(miss / (2 * np.pi)))[clear].all()

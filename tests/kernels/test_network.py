@@ -12,15 +12,15 @@ def test_cost_equals_linear_programming(seed, nodes, edges):
     rng = np.random.default_rng(seed)
     a = rng.integers(nodes, size=edges)
     b = (a + rng.integers(1, nodes, edges)) % nodes
-    jump, (more, less) = rng.integers(-4, 5, edges), rng.integers(1, 60000, (2, edges), np.uint16)
-    offsets = cheapest_offsets(bundle(a, b, jump, more, less), rng.integers(-9, 9, nodes))
+    jump, (up, down) = rng.integers(-4, 5, edges), rng.integers(1, 60000, (2, edges), np.uint16)
+    offsets = cheapest_offsets(bundle(a, b, jump, up, down), rng.integers(-9, 9, nodes))
     left = jump + offsets[b] - offsets[a]
 
     incidence = np.eye(nodes)[b] - np.eye(nodes)[a]
     best = linprog(
-        np.r_[np.zeros(nodes), more, less],
+        np.r_[np.zeros(nodes), up, down],
         A_eq=np.hstack([-incidence, np.eye(edges), -np.eye(edges)]),
         b_eq=jump,
         bounds=[(None, None)] * nodes + [(0, None)] * 2 * edges,
     )
-    assert np.maximum(left, 0) @ more + np.maximum(-left, 0) @ less == round(best.fun)
+    assert np.maximum(left, 0) @ up + np.maximum(-left, 0) @ down == round(best.fun)

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tiledunwrap.kernels import phase as ph
-from tiledunwrap.kernels.coding import WILD, agree_on_no_data, code_coherence
+from tiledunwrap.kernels.coding import INVALID, agree_on_no_data, code_coherence
 
 seeds = st.integers(0, 2**32 - 1)
 shapes = st.tuples(st.integers(1, 20), st.integers(1, 20))
@@ -42,7 +42,7 @@ def test_a_vortex_is_one_residue_and_a_missing_corner_hides_it():
 def test_steps_of_angles_wrap_each_difference(seed, shape):
     angle = np.random.default_rng(seed).integers(-32768, 32768, shape).astype(np.int16)
     steps = ph.angle_steps(angle).astype(int)
-    for axis, cycles in (1, steps[0, :, :-1]), (0, steps[1, :-1]):
+    for axis, cycles in (1, steps[1, :, :-1]), (0, steps[0, :-1]):
         wrapped = np.diff(angle.astype(int), axis=axis) + 65536 * cycles
         assert ((wrapped >= -32768) & (wrapped < 32768)).all()
 
@@ -52,7 +52,7 @@ def test_integration_undoes_differences(seed, shape):
     rng = np.random.default_rng(seed)
     cycles = rng.integers(-50, 50, shape)
     steps, cuts = rng.integers(-1, 2, (2, *shape)).astype(np.int8), np.zeros((2, *shape), np.int16)
-    cuts[0, :, :-1], cuts[1, :-1] = np.diff(cycles), np.diff(cycles, axis=0)
+    cuts[1, :, :-1], cuts[0, :-1] = np.diff(cycles), np.diff(cycles, axis=0)
     assert not ph.curl(cuts).any()
     found = np.empty(shape, np.int32)
     ph.integrate(steps, cuts - steps, found)
@@ -63,7 +63,7 @@ def test_coherence_codes_and_no_data():
     corr = np.array([0, np.nan, np.inf, -0.1, -9999, 1e-6, 0.2, 1, 1.0001, 2, -3, 0.5], np.float32)
     codes = np.empty(corr.size, np.uint8)
     code_coherence(corr, codes)
-    assert codes.tolist() == [0, 0, 0, 0, 0, 1, 51, 254, 254, WILD, WILD, 128]
+    assert codes.tolist() == [0, 0, 0, 0, 0, 1, 51, 254, 254, INVALID, INVALID, 128]
     phase = np.r_[np.ones(11), np.inf].astype(np.float32)
     agree_on_no_data(phase, codes)
     assert np.flatnonzero(codes).tolist() == np.flatnonzero(phase == 1).tolist() == [5, 6, 7, 8]

@@ -40,7 +40,7 @@ def test_tiles_leave_no_trace_on_hills(method, nlooks, most):
 
 @pytest.mark.parametrize("kind", ["fault", "mountains", "coast"])
 @pytest.mark.parametrize("given", ["everything", "no looks", "no coherence"])
-def test_flow_keeps_faults_ridges_and_shores_across_seams(kind, given):
+def test_flow_keeps_faults_ridges_and_coasts_across_seams(kind, given):
     scene = tu.simulate(640, kind, seed=5)
     corr = None if given == "no coherence" else scene["corr"]
     result = tu.unwrap(scene["igram"], corr, 8 if given == "everything" else None, tile=200)
@@ -57,10 +57,10 @@ def test_specks_that_cuts_enclose_are_no_components(method):
     assert np.bincount(labels.ravel())[1:].min() > 16
 
 
-def test_vortex_spreads_a_fault_and_its_labels_split_there():
+def test_vortex_labels_keep_their_promise_across_a_fault():
     scene = tu.simulate(640, "fault", seed=5)
     result = tu.unwrap(scene, method="vortex", tile=200)
-    assert wrong_cycles(result, scene) > 0.05
+    assert (result["conncomp"].values[scene["true_corr"] > 0.4] > 0).mean() > 0.9
     assert mislabelled(result, scene) < 0.002
 
 

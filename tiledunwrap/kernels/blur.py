@@ -1,24 +1,46 @@
 """Local means, sums over cells, and the interpolation back from cells to pixels."""
 
 import numpy as np
-from scipy import ndimage
 
-from tiledunwrap.kernels.jit import Array, f32, kernel
+from tiledunwrap.kernels.jit import Array, f32, kernel, u64
 
 TRUNCATE = 4.0
 """A Gaussian ends this many standard deviations from its centre."""
 
+_STRETCH = 1024  # values that are blurred together, so that their sums stay in the first cache
 _COUNT = 1 << 23  # one int32 carries a sum of int16 values below this bit and their count above
 
 
-def gaussian(
-    values: Array, sigma: float | tuple[float, float], truncate: float = TRUNCATE
-) -> Array:
-    """A Gaussian blur of the last two axes, with zeros outside."""
-    blurred: Array = ndimage.gaussian_filter(
-        values, sigma, mode="constant", truncate=truncate, axes=(-2, -1)
-    )
-    return blurred
+def gaussian(values: Array, sigma: float, truncate: float = TRUNCATE) -> Array:
+    """A Gaussian blur of the last two axes of float32 or complex64 values, with zeros outside."""
+    radius = int(truncate * sigma + 0.5)
+    weights = np.exp(-0.5 / sigma**2 * np.arange(-radius, radius + 1) ** 2)
+    weights = (weights / weights.sum())[radius:]
+    for axis in values.ndim - 2, values.ndim - 1:
+        inner = (slice(None),) * axis + (slice(radius, radius + values.shape[axis]),)
+        shape = [size + 2 * radius * (each == axis) for each, size in enumerate(values.shape)]
+        padded, blurred = np.zeros(shape, values.dtype), np.empty(shape, values.dtype)
+        padded[inner] = values
+        source, target = (each.reshape(-1).view(np.float32) for each in (padded, blurred))
+        _blur(source, target, weights, padded.strides[axis] // 4, np.empty(_STRETCH))
+        values = blurred[inner]
+    return values
+
+
+@kernel
+def _blur(values: Array, blurred: Array, weights: Array, stride: int, sums: Array) -> None:
+    """Blur flat `values` whose neighbours lie `stride` apart, as many at a time as `sums` holds."""
+    margin = stride * (weights.size - 1)
+    for start in range(margin, values.size - margin, sums.size):
+        count = min(sums.size, values.size - margin - start)
+        for i in range(count):
+            sums[i] = weights[0] * values[u64(start + i)]
+        for k in range(weights.size - 1, 0, -1):
+            before, after = values[start - k * stride :], values[start + k * stride :]
+            for i in range(count):
+                sums[i] += weights[k] * (np.float64(before[i]) + np.float64(after[i]))
+        for i in range(count):
+            blurred[u64(start + i)] = sums[i]
 
 
 def local_mean(values: Array, valid: Array, radius: int) -> Array:

@@ -1,4 +1,4 @@
-"""Which pixels of a tile can be trusted, and the connected pieces that they form."""
+"""Which pixels of a tile can be trusted, and the connected components that they form."""
 
 import numpy as np
 
@@ -66,18 +66,20 @@ def sum_by_region(cycles: Array, flags: Array, regions: Array, totals: Array) ->
 
 
 @kernel
-def add_cycles(phase: Array, cycles: Array, regions: Array, offsets: Array, datum: float) -> None:
-    """In place, `phase + 2 pi (cycles + offsets[regions]) - datum`, all flat, rounded once."""
+def add_cycles(
+    phase: Array, cycles: Array, regions: Array, offsets: Array, reference: float
+) -> None:
+    """In place, `phase + 2 pi (cycles + offsets[regions]) - reference`. All arrays are flat."""
     for i in range(phase.size):
-        phase[i] = phase[i] + CYCLE * (cycles[i] + offsets[np.uint32(regions[i])]) - datum
+        phase[i] = phase[i] + CYCLE * (cycles[i] + offsets[np.uint32(regions[i])]) - reference
 
 
-RUN = np.dtype([("start", "i4"), ("length", "i4"), ("piece", "i4"), ("ragged", "i4")])
-"""Trusted pixels side by side: flat start, length, piece, and ends that meet other data."""
+RUN = np.dtype([("start", "i4"), ("length", "i4"), ("component", "i4"), ("perimeter", "i4")])
+"""Trusted pixels side by side in a row. `perimeter` counts its ends that meet other data."""
 
 
-def find_pieces(flags: Array) -> tuple[Array, int]:
-    """Runs of trusted pixels, numbered by the pieces that uncut edges join them in; their count."""
+def find_components(flags: Array) -> tuple[Array, int]:
+    """The `RUN`s of trusted pixels, and the number of components that uncut edges join them in."""
     trusted = flags & TRUSTED != 0
     joined = np.zeros_like(trusted)  # to the pixel on the left
     np.logical_and(
@@ -87,13 +89,13 @@ def find_pieces(flags: Array) -> tuple[Array, int]:
     trusted[:, :-1] &= ~joined[:, 1:]
     ends, flat, cols = np.flatnonzero(trusted) + 1, flags.ravel(), flags.shape[1]
 
-    parent, pieces = np.full(starts.size, -1, np.int32), np.empty(starts.size, np.int32)
+    parent, components = np.full(starts.size, -1, np.int32), np.empty(starts.size, np.int32)
     _join_rows(starts, ends, flat, cols, parent)
-    count = number_sets(parent, pieces)
+    count = number_sets(parent, components)
     runs = np.empty(starts.size, RUN)
-    runs["start"], runs["length"], runs["piece"] = starts, ends - starts, pieces
-    runs["ragged"] = (flat[starts - 1] & (DOUBTFUL | TRUSTED) > 0) & (starts % cols > 0)
-    runs["ragged"] += (flat[ends % flat.size] & (DOUBTFUL | TRUSTED) > 0) & (ends % cols > 0)
+    runs["start"], runs["length"], runs["component"] = starts, ends - starts, components
+    runs["perimeter"] = (flat[starts - 1] & (DOUBTFUL | TRUSTED) > 0) & (starts % cols > 0)
+    runs["perimeter"] += (flat[ends % flat.size] & (DOUBTFUL | TRUSTED) > 0) & (ends % cols > 0)
     return runs, count
 
 

@@ -1,8 +1,8 @@
 """Exact minimum-cost cuts on a grid, by successive shortest paths (Ahuja, Magnanti and Orlin 1993).
 
-Edge arrays have the shape (2, rows, cols): index 0 is the edge from a pixel to its right neighbour,
-index 1 the edge to the one below. A node is the loop of four pixels whose top left pixel it shares
-an index with. All around the grid lies ground, which gives and takes any charge.
+A node is a loop of four pixels, and has the index of its top left pixel. Charge flows from node to
+node across the edges between pixels (see `kernels.phase`), and an edge that it crosses is *cut*.
+All around the grid lies the *ground*, which, as in a circuit, gives and takes any charge.
 """
 
 import numpy as np
@@ -10,12 +10,11 @@ import numpy as np
 from tiledunwrap.kernels.jit import Array, inline, kernel
 
 SEARCH_LIMITS = (24, 400, 6000, 1 << 31)
-"""Nodes that one search may settle, sweep by sweep. Close pairs first keeps them small."""
-
+"""How many nodes one search may visit, in each sweep. Taking close pairs first keeps all short."""
 
 LATTICE = 16
-"""Across open sea, cuts keep to a lattice of this spacing. All edges there cost the same, so a way
-along it is as short as any other, and a search has an eighth of the nodes to settle."""
+"""Across wide decorrelated areas, cuts keep to a lattice of this spacing. All edges there cost the
+same, so a way along it is as short as any other, and a search visits an eighth of the nodes."""
 
 _GROUND, _BARRED = 1, 2
 
@@ -24,14 +23,14 @@ def minimum_cuts(
     charge: Array,
     costs: Array,
     limits: tuple[int, ...] = SEARCH_LIMITS,
-    sea: Array | None = None,
+    uniform: Array | None = None,
     ground: Array | None = None,
 ) -> Array:
     """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
 
     `charge` is integer (rows, cols), its last row and column zero. `costs` is uint16
-    (2, rows, cols, 2): the price of each cycle added to an edge, and of each one taken away.
-    With fewer `limits`, the charges that are hardest to pair stay as they are. `sea` marks the
+    (2, rows, cols, 2): the cost of each cycle added to an edge, and of each one taken away.
+    With fewer `limits`, the charges that are hardest to pair stay as they are. `uniform` marks the
     squares of `LATTICE` pixels in which all costs are equal, and `ground` further nodes that give
     and take any charge.
     """
@@ -42,8 +41,8 @@ def minimum_cuts(
     excess = np.zeros(nodes, np.int16)
     excess[cols + sources] = charge.ravel()[sources]
     kind = np.zeros((rows + 1, cols), np.uint8)
-    if sea is not None and sea.any():
-        barred = sea * np.uint8(_BARRED)
+    if uniform is not None and uniform.any():
+        barred = uniform * np.uint8(_BARRED)
         barred[sources // cols // LATTICE, sources % cols // LATTICE] = 0
         kind[1:] = barred.repeat(LATTICE, 1)[:, :cols].repeat(LATTICE, 0)[:rows]
         kind[1::LATTICE] = kind[:, ::LATTICE] = 0
@@ -71,12 +70,12 @@ _POTENTIAL, _DISTANCE = 0, 1  # columns of a node's state; distance 0 means not 
 def _move(node: int, way: int, cols: int, pixels: int) -> tuple[int, int, int]:
     """Up, down, left or right: the next node, the edge crossed and what a + charge adds to it."""
     if way == 0:
-        return node - cols, node - cols, -1
+        return node - cols, pixels + node - cols, -1
     if way == 1:
-        return node + cols, node, 1
+        return node + cols, pixels + node, 1
     if way == 2:
-        return node - 1, pixels + node - cols, 1
-    return node + 1, pixels + node - cols + 1, -1
+        return node - 1, node - cols, 1
+    return node + 1, node - cols + 1, -1
 
 
 @inline
@@ -120,7 +119,7 @@ def _sweep(
     heap: Array,
     seen: Array,
 ) -> None:
-    """Send each source's charge to the nearest taker that a search of `limit` nodes finds."""
+    """Send each source's charge to the nearest sink that a search of `limit` nodes finds."""
     pixels = cuts.size // 2
     for source in sources:
         while excess[source] != 0:
@@ -128,17 +127,17 @@ def _sweep(
             state[source, _DISTANCE] = 1
             heap[0], size = (1 << 32) | source, 1
             seen[0], reached = source, 1
-            taker, length, settled = -1, 0, 0
-            while settled < limit:
+            sink, length, visited = -1, 0, 0
+            while visited < limit:
                 size -= 1
                 key = _pop(heap, size)
                 node, distance = key & 0xFFFFFFFF, key >> 32
                 if distance > state[node, _DISTANCE]:
                     continue
                 if kind[node] == _GROUND or excess[node] * sign < 0:
-                    taker, length = node, distance
+                    sink, length = node, distance
                     break
-                settled += 1
+                visited += 1
                 potential = state[node, _POTENTIAL]
                 for way in range(4):
                     to, edge, change = _move(node, way, cols, pixels)
@@ -147,11 +146,11 @@ def _sweep(
                     change *= sign
                     cut = cuts[np.uint64(edge)]
                     if cut * change >= 0:
-                        price = np.int64(costs[np.uint64(2 * edge + (change < 0))])
+                        cost = np.int64(costs[np.uint64(2 * edge + (change < 0))])
                     else:
-                        price = -np.int64(costs[np.uint64(2 * edge + (cut < 0))])
+                        cost = -np.int64(costs[np.uint64(2 * edge + (cut < 0))])
                     there = np.uint64(to)
-                    farther = distance + price + sign * (potential - state[there, _POTENTIAL])
+                    farther = distance + cost + sign * (potential - state[there, _POTENTIAL])
                     known = state[there, _DISTANCE]
                     if known == 0:
                         seen[reached] = to
@@ -164,11 +163,11 @@ def _sweep(
             for node in seen[:reached]:
                 state[node, _POTENTIAL] -= sign * max(length - state[node, _DISTANCE], 0)
                 state[node, _DISTANCE] = 0
-            if taker < 0:
+            if sink < 0:
                 break
             excess[source] -= sign
-            if kind[taker] != _GROUND:
-                excess[taker] += sign
-            while taker != source:
-                taker, edge, change = _move(taker, came_by[taker] ^ 1, cols, pixels)
+            if kind[sink] != _GROUND:
+                excess[sink] += sign
+            while sink != source:
+                sink, edge, change = _move(sink, came_by[sink] ^ 1, cols, pixels)
                 cuts[edge] -= change * sign

@@ -1,7 +1,6 @@
-"""Each edge between two pixels: its likeliest step, and the price of any other.
+"""Each edge between two pixels: its likeliest step, and the cost of any other.
 
-Edge arrays have the shape (2, rows, cols): index 0 is the edge from a pixel to its right neighbour,
-index 1 the edge to the one below.
+`kernels.phase` says how arrays of edges are laid out.
 """
 
 from dataclasses import dataclass
@@ -12,11 +11,11 @@ from tiledunwrap.kernels.guide import ONE, Guide
 from tiledunwrap.kernels.jit import Array, f32, kernel, part
 from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
 
-PRICE = 30000.0
-"""The cost of one cycle across a perfect edge, where a dead zone's edges cost 1."""
+FULL_COST = 30000.0
+"""The cost of one cycle across a perfect edge, where those in a decorrelated area cost 1."""
 
 LEAST_QUALITY = 0.005
-"""Lets a smooth guide count for a little across rivers and gaps, which sets the far level."""
+"""A smooth guide counts this much across rivers and gaps, and so sets the level beyond them."""
 
 SLOPE_TRUST = 1.5
 """The expected slope is the local mean one, shrunk once its consistency is under 1 / this."""
@@ -30,7 +29,7 @@ class Edges:
     steps: Array
     """int8: the cycles that bring the guide's difference nearest to the expected slope."""
     costs: Array
-    """uint16 (2, rows, cols, 2): the price of each cycle more, and of each cycle less."""
+    """uint16 (2, rows, cols, 2): the cost of each cycle up from that step, and of each down."""
     consistency: Array
     """uint8 (rows, cols): the squared length of the local mean slope's phasor, 255 for 1."""
 
@@ -44,7 +43,7 @@ def weigh_edges(guide: Guide) -> Edges:
     )
     for axis in range(2):
         ring = np.zeros((SPAN + 1, 2, cols + SPAN), np.float32)
-        across = np.arange(cols - (axis == 0))
+        across = np.arange(cols - axis)
         share = 1 / (np.minimum(across, 2) + 1 + np.minimum(across[::-1], 2))
         _weigh(
             guide.angle,
@@ -71,7 +70,7 @@ def _weigh(
     consistency: Array,
 ) -> None:
     """`ring` holds the last five rows of slope phasors, then their sum."""
-    down, right = axis, 1 - axis
+    down, right = 1 - axis, axis
     rows, cols = angle.shape[0] - down, share.size
     for row in range(-2, rows):
         ahead = row + 2
@@ -91,7 +90,7 @@ def _weigh(
                 ring[SPAN, plane, col] = total + ring[3, plane, col] + ring[4, plane, col]
         row_share = f32(1) / f32(min(row, 2) + 1 + min(rows - 1 - row, 2))
         _mean_slope(ring[SPAN, 0], ring[SPAN, 1], share, row_share, ring[(row + 3) % SPAN])
-        _price(
+        _costs(
             (angle[row], angle[row + down, right:]),
             (quality[row], quality[row + down, right:]),
             ring[(row + 3) % SPAN],
@@ -115,7 +114,7 @@ def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, slope:
 
 
 @part
-def _price(
+def _costs(
     angles: tuple[Array, Array],
     qualities: tuple[Array, Array],
     slope: Array,
@@ -130,14 +129,14 @@ def _price(
             1 / CYCLE
         )
         step = -np.rint(miss)
-        lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle more, or one less
+        lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle up, or one down
         lower = f32(min(near[col], far[col])) * f32(1 / ONE)
         quality = lower if lower > f32(LEAST_QUALITY) else f32(LEAST_QUALITY)
         quality = quality if quality < f32(2 / 3) else f32(2 / 3)  # good is good enough
-        weight = f32(PRICE / 2) * quality / (f32(1) - quality) * slope[1, col + 2]
-        weight = weight if lower > f32(-0.999) else f32(0)  # dead zones
-        more, less = f32(1.5) + weight * (f32(1) + lean), f32(1.5) + weight * (f32(1) - lean)
+        weight = f32(FULL_COST / 2) * quality / (f32(1) - quality) * slope[1, col + 2]
+        weight = weight if lower > f32(-0.999) else f32(0)  # decorrelated
+        up, down = f32(1.5) + weight * (f32(1) + lean), f32(1.5) + weight * (f32(1) - lean)
         steps[col] = np.int32(step)
-        costs[col] = np.int32(more) | np.int32(less) << 16
+        costs[col] = np.int32(up) | np.int32(down) << 16
     for col in range(cols):
         consistency[col] = min(consistency[col], np.uint8(np.int32(f32(255) * slope[1, col + 2])))

@@ -13,72 +13,73 @@ ALIGN = HOP
 """A window starts at a multiple of this in the scene, which anchors patches and cells to it."""
 
 HALO = 80
-"""Pixels of a window's margin that its edge can affect: patches, dead cells and their filling."""
+"""How many pixels in from its edge a window's guide can differ from the whole scene's."""
 
 ONE = 32767
 """A quality of 1, as int16."""
 
 CELL = 8
-"""Dead zones are made of squares of this size."""
+"""Decorrelated areas are made of squares of this size."""
 
-DEAD_QUALITY = 0.02
-"""Debiased squared coherence, over 3 x 3 cells, under which ground is taken for pure noise."""
+NOISE_QUALITY = 0.02
+"""A cell is decorrelated if the quality of the 3 x 3 cells around it is under this."""
 
 NOISE_PASSED = 0.19
-"""So is ground of which the filter passes less than this share; of pure noise it passes 0.14."""
+"""A cell is also decorrelated if the filter passes less than this share. Noise gives 0.14."""
 
 FRINGES_PASSED = 0.7
-"""Ground of which it passes more has fringes, whatever the coherence says."""
+"""A cell of which the filter passes more than this has fringes, whatever the coherence says."""
 
-ISLET = 1.1
-"""So has a 5 x 5 quality of this / looks above `DEAD_QUALITY`: 5.5 deviations of its noise."""
+COHERENT_SPOT = 1.1
+"""A pixel whose 5 x 5 quality exceeds `NOISE_QUALITY` by this / nlooks keeps the cells around it
+from counting as decorrelated. That is 5.5 standard deviations of the quality of pure noise."""
 
 FILL_SIGMA = 1.2
-"""Width, in cells, of the blur that continues the shore into a dead zone; it ends at 3 cells."""
+"""The width, in cells, of the blur that fills a decorrelated area from its border, for 3 cells."""
 
 
 @dataclass(frozen=True)
 class Guide:
     """One window's guide. Qualities are debiased squared coherence, int16 with `ONE` for 1."""
 
-    phase: Array
+    unfiltered: Array
     """The input, float32 radians; NaN where there is no data."""
     angle: Array
     """The guide, an int16 angle at every pixel, with or without data."""
     quality: Array
-    """Over 3 x 3 pixels; 0 without data, -`ONE` in dead zones."""
+    """Over 3 x 3 pixels; 0 without data, -`ONE` in decorrelated areas."""
     wide_quality: Array
-    """Over 5 x 5 pixels, which is steadier; -`ONE` in dead zones, filled or not."""
+    """Over 5 x 5 pixels, which is steadier; -`ONE` in decorrelated areas, filled or not."""
 
-    def dead_squares(self, size: int) -> Array:
-        """Which squares of `size` pixels, a multiple of `CELL`, are dead all over."""
-        live = self.wide_quality[::CELL, ::CELL] != -ONE
-        dead: Array = cell_sums(live.view(np.uint8), size // CELL) == 0
-        return dead
+    def decorrelated_squares(self, size: int) -> Array:
+        """Which squares of `size` pixels, a multiple of `CELL`, are decorrelated all over."""
+        coherent = self.wide_quality[::CELL, ::CELL] != -ONE
+        decorrelated: Array = cell_sums(coherent.view(np.uint8), size // CELL) == 0
+        return decorrelated
 
 
 def make_guide(
-    phase: Array, corr: Array, looks: float | None, *, filtered: bool = True, fill: bool = True
+    phase: Array, corr: Array, nlooks: float | None, *, filtered: bool = True, fill: bool = True
 ) -> Guide:
     """Build the guide of a window that starts at a multiple of `ALIGN`.
 
-    `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `looks` None it says no more
+    `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `nlooks` None it says no more
     than that, and quality comes from the phase: from the power that passes the filter.
-    Without `fill`, dead zones keep the filter's output and their own quality.
+    Without `fill`, decorrelated areas keep the filter's output and their own quality.
     """
-    weight = (corr > 0) * np.uint8(255) if looks is None else corr
+    weight = (corr > 0) * np.uint8(255) if nlooks is None else corr
     angle, magnitude = adaptive_filter(phase, weight)
-    evidence, bias = (magnitude, NOISE_PASSED**2) if looks is None else (corr, 1 / looks)
+    evidence, bias = (magnitude, NOISE_PASSED**2) if nlooks is None else (corr, 1 / nlooks)
     signal = np.empty(phase.shape, np.int16)
     _debias(evidence.ravel(), corr.ravel(), f32(bias), signal.ravel())
     if not filtered:
         angle = np.where(corr > 0, angles(phase), angle)
     guide = Guide(phase, angle, local_mean(signal, corr, 1), local_mean(signal, corr, 2))
-    dead = _dead_cells(guide.wide_quality, corr, weight, magnitude, looks)
-    if dead.any() and fill:
-        _fill_dead_cells(guide, dead)
-    elif dead.any():
-        pixels = dead.repeat(CELL, 1)[:, : phase.shape[1]].repeat(CELL, 0)[: phase.shape[0]]
+    decorrelated = _decorrelated_cells(guide.wide_quality, corr, weight, magnitude, nlooks)
+    if decorrelated.any() and fill:
+        _fill_cells(guide, decorrelated)
+    elif decorrelated.any():
+        pixels = decorrelated.repeat(CELL, 1)[:, : phase.shape[1]].repeat(CELL, 0)[: phase.shape[0]]
         np.copyto(guide.wide_quality, -ONE, where=pixels)
     return guide
 
@@ -99,35 +100,36 @@ def _around(cells: Array) -> Array:
     return sums
 
 
-def _dead_cells(
-    wide: Array, corr: Array, weight: Array, magnitude: Array, looks: float | None
+def _decorrelated_cells(
+    wide: Array, corr: Array, weight: Array, magnitude: Array, nlooks: float | None
 ) -> Array:
     """Cells with nothing but noise or no data in and around them."""
     passed, offered = (_around(cell_sums(each, CELL)) for each in (magnitude, weight))
-    dead: Array = (passed < NOISE_PASSED * offered) | (offered == 0)
-    if looks is not None:
+    decorrelated: Array = (passed < NOISE_PASSED * offered) | (offered == 0)
+    if nlooks is not None:
         count, total = cell_sums((corr > 0).view(np.uint8), CELL), cell_sums(wide, CELL) / ONE
-        faint = _around(total) < DEAD_QUALITY * _around(count)
-        high = wide > int(ONE * min(DEAD_QUALITY + ISLET / looks, 0.9))
-        islets = cell_sums(high.view(np.uint8), CELL)
-        dead |= faint & (_around(islets) == 0) & (passed < FRINGES_PASSED * offered)
-    return dead
+        faint = _around(total) < NOISE_QUALITY * _around(count)
+        high = wide > int(ONE * min(NOISE_QUALITY + COHERENT_SPOT / nlooks, 0.9))
+        spots = cell_sums(high.view(np.uint8), CELL)
+        decorrelated |= faint & (_around(spots) == 0) & (passed < FRINGES_PASSED * offered)
+    return decorrelated
 
 
-def _fill_dead_cells(guide: Guide, dead: Array) -> None:
-    """Let the phase of the shore fade into a constant, so that open sea has no residues."""
-    shore = np.zeros((2, *dead.shape), np.float32)
-    _shore_phasors(guide.angle, guide.quality, ~dead & (_around(dead.view(np.uint8)) > 0), shore)
-    fill = np.pad(gaussian(shore, FILL_SIGMA, 3 / FILL_SIGMA), ((0, 0), (1, 1), (1, 1)), "edge")
+def _fill_cells(guide: Guide, decorrelated: Array) -> None:
+    """Let the phase of the border fade into a constant, so that the area has no residues."""
+    border = np.zeros((2, *decorrelated.shape), np.float32)
+    beside = ~decorrelated & (_around(decorrelated.view(np.uint8)) > 0)
+    _border_phasors(guide.angle, guide.quality, beside, border)
+    fill = np.pad(gaussian(border, FILL_SIGMA, 3 / FILL_SIGMA), ((0, 0), (1, 1), (1, 1)), "edge")
     fill[0] += 1e-3
-    _paint(dead, fill, guide.angle, guide.quality, guide.wide_quality)
+    _paint(decorrelated, fill, guide.angle, guide.quality, guide.wide_quality)
 
 
 @kernel
-def _shore_phasors(angle: Array, quality: Array, shore: Array, sums: Array) -> None:
+def _border_phasors(angle: Array, quality: Array, border: Array, sums: Array) -> None:
     for row in range(angle.shape[0]):
-        for cell in range(shore.shape[1]):
-            if shore[row // CELL, cell]:
+        for cell in range(border.shape[1]):
+            if border[row // CELL, cell]:
                 for col in range(CELL * cell, min(CELL * cell + CELL, angle.shape[1])):
                     cosine, sine = phasor(f32(STEP) * f32(angle[row, col]))
                     weight = f32(max(quality[row, col], 0)) * f32(1 / ONE) + f32(0.01)
@@ -136,12 +138,12 @@ def _shore_phasors(angle: Array, quality: Array, shore: Array, sums: Array) -> N
 
 
 @kernel
-def _paint(dead: Array, fill: Array, angle: Array, quality: Array, wide: Array) -> None:
-    """Interpolate `fill`, which has a margin of one cell, to the pixels of dead cells."""
+def _paint(decorrelated: Array, fill: Array, angle: Array, quality: Array, wide: Array) -> None:
+    """Interpolate `fill`, which has a margin of one cell, to the pixels of decorrelated cells."""
     rows, cols = angle.shape
     line = np.empty((2, CELL * fill.shape[2]), np.float32)
     for row in range(rows):
-        cells = dead[row // CELL]
+        cells = decorrelated[row // CELL]
         above, down = divmod(row + CELL // 2, CELL)
         down = f32((down + 0.5) / CELL)
         start = 0

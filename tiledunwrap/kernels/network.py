@@ -1,21 +1,23 @@
 """The global stitch: whole-cycle offsets of regions that make the jumps between them cheapest.
 
-Arc `(a, b, jump, more, less)` costs `more * x` if `x = jump + offset[b] - offset[a]` is positive,
-and `-less * x` if it is negative. That is the dual of a minimum-cost flow, and the primal-dual
-method of Kolmogorov (2005) solves both exactly. Offsets cannot leave a curl, whatever the arcs are.
+An arc from region `a` to `b` is left with a jump of `x = jump + offset[b] - offset[a]` cycles. It
+costs `cost_up * x` if that is positive, and `-cost_down * x` if it is negative. This is the dual of
+a minimum-cost flow, and the primal-dual method of Kolmogorov (2005) solves both exactly. Offsets
+cannot leave a curl, whatever the arcs are.
 """
 
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array, kernel
 
-ARC = np.dtype([("a", "i4"), ("b", "i4"), ("jump", "i4"), ("more", "i8"), ("less", "i8")])
+ARC = np.dtype([("a", "i4"), ("b", "i4"), ("jump", "i4"), ("cost_up", "i8"), ("cost_down", "i8")])
 
 _Network = tuple[Array, Array, Array, Array, Array]
-"""Where each node's halves begin; and each half's head, twin, room for flow, and jump."""
+"""Each arc is two *halves*, one for each direction. The arrays say where each node's halves begin,
+and for each half: the node it leads to, its twin, its residual capacity and its jump."""
 
 
-def bundle(a: Array, b: Array, jump: Array, more: Array, less: Array) -> Array:
+def bundle(a: Array, b: Array, jump: Array, cost_up: Array, cost_down: Array) -> Array:
     """Arcs in which all edges with the same ends and the same jump are summed."""
     turned = a > b
     a, b, jump = np.minimum(a, b), np.maximum(a, b), np.where(turned, -jump, jump)
@@ -27,11 +29,8 @@ def bundle(a: Array, b: Array, jump: Array, more: Array, less: Array) -> Array:
     starts = np.flatnonzero(new)
     arcs = np.empty(starts.size, ARC)
     arcs["a"], arcs["b"], arcs["jump"] = a[order[starts]], b[order[starts]], jumps[starts]
-    for name, costs in (
-        ("more", np.where(turned, less, more)),
-        ("less", np.where(turned, more, less)),
-    ):
-        arcs[name] = np.add.reduceat(costs[order], starts, dtype=np.int64)
+    for name, own, opposite in ("cost_up", cost_up, cost_down), ("cost_down", cost_down, cost_up):
+        arcs[name] = np.add.reduceat(np.where(turned, opposite, own)[order], starts, dtype=np.int64)
     return arcs
 
 
@@ -39,8 +38,8 @@ def cheapest_offsets(arcs: Array, start: Array) -> Array:
     """The best offsets, as int64. The nearer `start` is to them, the sooner they are found."""
     offsets, count = start.astype(np.int64), start.size
     jumps = arcs["jump"] + offsets[arcs["b"]] - offsets[arcs["a"]]
-    # An arc's flow is the slope of its cost: free between -less and more where its jump is 0.
-    flow = np.where(jumps > 0, arcs["more"], np.where(jumps < 0, -arcs["less"], 0))
+    # An arc's flow is the slope of its cost. Where its jump is 0, any between the two will do.
+    flow = np.where(jumps > 0, arcs["cost_up"], np.where(jumps < 0, -arcs["cost_down"], 0))
     excess = np.zeros(count, np.int64)
     np.add.at(excess, arcs["b"], flow)
     np.subtract.at(excess, arcs["a"], flow)
@@ -52,9 +51,9 @@ def cheapest_offsets(arcs: Array, start: Array) -> Array:
     place[order] = np.arange(order.size)
     begin = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=count))]).astype(np.uint32)
     head = np.concatenate([arcs["b"], arcs["a"]]).astype(np.uint32)[order]
-    room = np.concatenate([arcs["more"] - flow, arcs["less"] + flow])[order]
+    capacity = np.concatenate([arcs["cost_up"] - flow, arcs["cost_down"] + flow])[order]
     jump = np.concatenate([jumps, -jumps]).astype(np.int32)[order]
-    network = begin, head, np.roll(place, arcs.size)[order], room, jump
+    network = begin, head, np.roll(place, arcs.size)[order], capacity, jump
     level, queue = np.empty(count, np.int32), np.empty(count + 1, np.uint32)
 
     while (excess > 0).any():
@@ -71,8 +70,11 @@ def cheapest_offsets(arcs: Array, start: Array) -> Array:
 
 @kernel
 def _search(network: _Network, excess: Array, sign: int, level: Array, queue: Array) -> None:
-    """Count the steps from any excess (`sign` 1) or to any shortage (-1); all nodes if none."""
-    begin, head, twin, room, jump = network
+    """Fill `level` with each node's distance from an excess (`sign` 1) or to a shortage (-1).
+
+    A node that no path with residual capacity reaches gets the number of nodes.
+    """
+    begin, head, twin, capacity, jump = network
     reached = 0
     for node in range(level.size):
         level[node] = level.size
@@ -86,7 +88,7 @@ def _search(network: _Network, excess: Array, sign: int, level: Array, queue: Ar
         for half in range(begin[node], begin[node + 1]):
             if level[head[half]] < level.size or jump[half] != 0:
                 continue
-            if room[half] if sign > 0 else room[twin[half]]:
+            if capacity[half] if sign > 0 else capacity[twin[half]]:
                 level[head[half]], queue[reached] = level[node] + 1, head[half]
                 reached += 1
 
@@ -94,7 +96,7 @@ def _search(network: _Network, excess: Array, sign: int, level: Array, queue: Ar
 @kernel
 def _push(network: _Network, excess: Array, level: Array, queue: Array) -> None:
     """Push excess down the levels (Goldberg and Tarjan 1988), until a new search would pay."""
-    begin, head, twin, room, jump = network
+    begin, head, twin, capacity, jump = network
     first = last = 0
     for node in range(level.size):
         if excess[node] > 0 and level[node] < level.size:
@@ -107,16 +109,16 @@ def _push(network: _Network, excess: Array, level: Array, queue: Array) -> None:
             lowest = level.size - 1
             for half in range(begin[node], begin[node + 1]):
                 to = head[half]
-                if jump[half] != 0 or room[half] == 0:
+                if jump[half] != 0 or capacity[half] == 0:
                     continue
                 if level[to] >= level[node]:
                     lowest = min(lowest, level[to])
                     continue
-                amount = min(excess[node], room[half])
+                amount = min(excess[node], capacity[half])
                 if -amount < excess[to] <= 0:
                     queue[last], last = to, (last + 1) % queue.size
-                room[half] -= amount
-                room[twin[half]] += amount
+                capacity[half] -= amount
+                capacity[twin[half]] += amount
                 excess[node] -= amount
                 excess[to] += amount
                 if excess[node] == 0:

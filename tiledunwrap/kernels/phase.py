@@ -2,6 +2,10 @@
 
 Inside the solvers a wrapped phase is an int16 *angle*, with 65536 steps to the cycle, so that
 integer overflow does the wrapping.
+
+An *edge* joins two neighbouring pixels. Arrays of edges have the shape (2, rows, cols), and their
+first index is NumPy's axis: 0 for the edge from a pixel to the one below, 1 for the edge to its
+right. An edge's *step* is the whole cycles to add to the difference along it.
 """
 
 import numpy as np
@@ -11,6 +15,9 @@ from tiledunwrap.kernels.jit import Array, f32, inline, kernel
 CYCLE = 2 * np.pi
 STEP = CYCLE / 65536
 """Radians per step of an int16 angle."""
+
+EDGE_ENDS = (np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])
+"""For each axis, the pixels at which its edges start, and those at which they end."""
 
 
 def wrap(phase: Array) -> Array:
@@ -73,23 +80,19 @@ def angles(phase: Array) -> Array:
 
 
 def wrapped_steps(phase: Array) -> Array:
-    """The cycles, int8 (2, rows, cols), that wrap each difference to the right and downwards."""
+    """The cycles, int8 (2, rows, cols), that wrap each difference between neighbours."""
     steps = np.zeros((2, *phase.shape), np.int8)
-    for cycles, difference in (
-        (steps[0, :, :-1], np.diff(phase)),
-        (steps[1, :-1], np.diff(phase, axis=0)),
-    ):
-        cycles[:] = -np.rint(np.nan_to_num(difference) / CYCLE)
+    for axis, (start, end) in enumerate(EDGE_ENDS):
+        steps[axis][start] = -np.rint(np.nan_to_num(phase[end] - phase[start]) / CYCLE)
     return steps
 
 
 def angle_steps(angle: Array) -> Array:
     """`wrapped_steps` for int16 angles."""
     steps = np.zeros((2, *angle.shape), np.int8)
-    for cycles, here, there in (
-        (steps[0, :, :-1], angle[:, :-1], angle[:, 1:]),
-        (steps[1, :-1], angle[:-1], angle[1:]),
-    ):
+    for axis, (start, end) in enumerate(EDGE_ENDS):
+        cycles, here, there = steps[axis][start], angle[start], angle[end]
+        # The two signs differ just where the int16 difference overflows.
         np.subtract((there < here).view(np.int8), (there - here < 0).view(np.int8), out=cycles)
     return steps
 
@@ -101,9 +104,9 @@ def curl(steps: Array) -> Array:
     """
     loops = np.zeros(steps.shape[1:], steps.dtype)
     inner = loops[:-1, :-1]
-    np.subtract(steps[0, :-1, :-1], steps[0, 1:, :-1], out=inner)
-    inner += steps[1, :-1, 1:]
-    inner -= steps[1, :-1, :-1]
+    np.subtract(steps[1, :-1, :-1], steps[1, 1:, :-1], out=inner)
+    inner += steps[0, :-1, 1:]
+    inner -= steps[0, :-1, :-1]
     return loops
 
 
@@ -126,8 +129,8 @@ def integrate(steps: Array, cuts: Array, cycles: Array) -> None:
     rows, cols = cycles.shape
     cycles[0, 0] = 0
     for col in range(cols - 1):
-        cycles[0, col + 1] = cycles[0, col] + steps[0, 0, col] + cuts[0, 0, col]
+        cycles[0, col + 1] = cycles[0, col] + steps[1, 0, col] + cuts[1, 0, col]
     for row in range(rows - 1):
-        above, below, step, cut = cycles[row], cycles[row + 1], steps[1, row], cuts[1, row]
+        above, below, step, cut = cycles[row], cycles[row + 1], steps[0, row], cuts[0, row]
         for col in range(cols):
             below[col] = above[col] + step[col] + cut[col]

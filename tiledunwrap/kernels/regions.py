@@ -1,6 +1,6 @@
 """Reduce a tile to regions whose borders follow the edges that are cheapest to cut.
 
-Pixels merge along edges from the dearest to the cheapest, the tile's own cuts last, unless both
+Pixels merge along edges from the costliest to the cheapest, the tile's own cuts last, unless both
 sides are already large (Kruskal 1956, with a size rule). Most of a tile never matters to the
 outcome, so 4 x 4 cells with no cut start as one node: the costs are smooth over 5 pixels.
 """
@@ -16,10 +16,11 @@ LARGE = 1024
 """Two regions of this many pixels stay apart. It leaves about one region in 7,000 pixels."""
 
 BORDER_WEIGHT = 32
-"""A pixel on the tile's border counts as this many: a sliver there is part of more next door."""
+"""A pixel on the tile's border counts as this many, since its region may go on in the next tile."""
 
 RULING = 64
-"""Among equal edges, those on a grid of this spacing come last, so that sea is cut into squares."""
+"""Among edges of equal cost, those on lines this far apart are merged last. That divides a
+decorrelated area into squares."""
 
 _CELL = 4
 
@@ -30,6 +31,7 @@ def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[
     shape = core[0].stop - top, core[1].stop - left
     pairs = costs.view(np.uint32).reshape(cuts.shape)
     heights, widths = (np.diff(np.r_[0:size:_CELL, size]).astype(np.int32) for size in shape)
+    # A cell with a cut in it is split into one node for each pixel. `first` numbers the nodes.
     split = np.zeros((heights.size, widths.size), np.bool_)
     row, col = np.divmod(np.flatnonzero(cuts[:, *core] != 0) % math.prod(shape), shape[1])
     split[row // _CELL, col // _CELL] = True
@@ -40,22 +42,11 @@ def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[
     most = 2 * nodes + 6 * np.count_nonzero(split)
     parent, links = np.zeros(nodes, np.int32), np.empty(most, np.int64)
     ranks = np.empty(most, np.uint8)
-    count = _list_links(
-        pairs,
-        cuts,
-        top,
-        left,
-        shape,
-        split,
-        first,
-        parent,
-        links.view(np.int32).reshape(-1, 2),
-        ranks,
-    )
+    ends = links.view(np.int32).reshape(-1, 2)
+    count = _list_links(pairs, cuts, top, left, shape, split, first, parent, ends, ranks)
     large = max(LARGE, -int(parent.sum()) // 65000 + 1)  # so that a region's number fits
-    _merge(
-        links[np.argsort(ranks[:count], kind="stable")].view(np.int32).reshape(-1, 2), large, parent
-    )
+    order = np.argsort(ranks[:count], kind="stable")
+    _merge(links[order].view(np.int32).reshape(-1, 2), large, parent)
 
     numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.uint16)
     count = number_sets(parent, numbers)
@@ -66,8 +57,8 @@ def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[
 @inline
 def _strength(pair: int, cut: int) -> int:
     """The lower of an edge's two costs, or 0 if it is cut."""
-    more, less = np.int32(pair & 0xFFFF), np.int32(pair >> 16)
-    return np.int32(0) if cut else min(more, less)  # type: ignore[return-value]
+    cost_up, cost_down = np.int32(pair & 0xFFFF), np.int32(pair >> 16)
+    return np.int32(0) if cut else min(cost_up, cost_down)  # type: ignore[return-value]
 
 
 @inline
@@ -78,7 +69,8 @@ def _node(split: Array, first: Array, row: int, col: int, cols: int) -> int:
     return node
 
 
-# Half-octaves of strength, the dearest first; even numbers, to leave room for the ruling.
+# The order in which edges merge: by cost, in steps of a factor of 1.4, the costliest first.
+# The ranks are even, so that an edge on one of the `RULING` lines can take the odd rank after.
 _RANKS = (2 * (40 - np.ceil(2 * np.log2(1 + np.arange(1 << 16))))).astype(np.uint8)
 
 
@@ -114,15 +106,11 @@ def _list_links(
                         )
             for down in range(2):
                 across = 1 - down
-                row_from, row_to, col_from, col_to = (
-                    y,
-                    min(bottom, rows - down),
-                    x,
-                    min(right, cols - across),
-                )
-                if (
-                    whole
-                ):  # only its last row or column leads out; to a whole cell, one edge will do
+                row_from, row_to = y, min(bottom, rows - down)
+                col_from, col_to = x, min(right, cols - across)
+                # Only a whole cell's last row or column leads out of it. To reach another whole
+                # cell, one edge will do.
+                if whole:
                     row_from, col_from = y + 3 * down, x + 3 * across
                     if (
                         row_from < row_to
@@ -134,7 +122,7 @@ def _list_links(
                     for col in range(col_from, col_to):
                         links[count, 0] = _node(split, first, row, col, cols)
                         links[count, 1] = _node(split, first, row + down, col + across, cols)
-                        at = down, top + row, left + col
+                        at = across, top + row, left + col
                         ruled = ((row if down else col) + 1) % RULING == 0
                         ranks[count] = _RANKS[_strength(pairs[at], cuts[at])] + ruled
                         count += 1

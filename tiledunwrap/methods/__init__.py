@@ -1,6 +1,7 @@
-"""The unwrapping methods. Each is one file with a `recipe`, and one line in `METHODS`.
+"""The unwrapping methods. Each has a module with a `recipe`, and one line in `METHODS`.
 
-A recipe adds its passes to a `Pipeline` and returns the tasks that settle the tiles.
+A recipe lists its steps on a `Pipeline`, and returns the summaries of the solved tiles. The steps
+that follow are the same for every method: see `stages`.
 """
 
 from collections.abc import Callable
@@ -9,11 +10,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # `--help` lists the methods, so this module imports nothing heavy
-    from dask.task_spec import TaskRef
+    from tiledunwrap.stages.summary import TileSummary
+    from tiledunwrap.tiling.pipeline import Pipeline
 
-    from tiledunwrap.tiling.job import Pipeline
-
-    Recipe = Callable[[Pipeline], list[TaskRef]]
+Recipe = Callable[["Pipeline"], list["TileSummary"]]
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,6 @@ class Method:
     module: str
     per_pixel: int
     """Peak bytes for each pixel of a tile with its halo, which the memory budget goes by."""
-
-    @property
-    def recipe(self) -> "Recipe":
-        recipe: Recipe = import_module(f"{__name__}.{self.module}").recipe
-        return recipe
 
 
 METHODS = {
@@ -41,4 +36,10 @@ METHODS = {
 }
 
 GIVEN = Method("given", 64)
-"""Not for users to name: it only labels."""
+"""The method named "given" only labels a phase that is unwrapped already. Users cannot name it."""
+
+
+def recipe_of(name: str) -> Recipe:
+    method = GIVEN if name == "given" else METHODS[name]
+    recipe: Recipe = import_module(f"{__name__}.{method.module}").recipe
+    return recipe

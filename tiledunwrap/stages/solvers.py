@@ -1,59 +1,58 @@
-"""Two ways for a method to join the skeleton: as a tile solver, or with a whole-scene surface."""
+"""Two ready-made last passes for a recipe: solve each tile alone, or follow one global surface."""
 
 from collections.abc import Callable
 
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.guide import HALO, ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import radians
-from tiledunwrap.scratch.records import Record
-from tiledunwrap.stages.guide import guided_tile
-from tiledunwrap.stages.summary import nearest_cycles, settle
+from tiledunwrap.stages.guide import Tile, guided_tile
+from tiledunwrap.stages.summary import TileSummary, nearest_cycles, summarise_tile
 from tiledunwrap.tiling.grid import Box
-from tiledunwrap.tiling.job import Job, Pipeline
+from tiledunwrap.tiling.job import Job
+from tiledunwrap.tiling.pipeline import Arguments, Pipeline
 
 OVERLAP = 64
 """A tile solver's halo. Cuts that are longer than this are left to the stitch."""
 
 TileSolver = Callable[[Array, Array, Array], Array]
-"""From one window's guide (float32 radians, finite everywhere), where it has data (bool) and its
-weight (float32, 0 to 1), to either int32 cycles to add or a float surface in radians."""
+"""Takes one window's guide (float32 radians, finite everywhere), where it has data (bool) and its
+weight (float32, 0 to 1). Returns either the int32 cycles to add or a float surface in radians."""
 
 
-def tile_by_tile(pipeline: Pipeline, solver: TileSolver) -> list[TaskRef]:
+def tile_by_tile(pipeline: Pipeline, solver: TileSolver) -> list[TileSummary]:
     """Run `solver` on each tile with its halo. The global stitch then mends the seams."""
     return pipeline.each("solve", _solve_tile, solver)
 
 
-def _solve_tile(job: Job, box: Box, solver: TileSolver) -> Record:
+def _solve_tile(job: Job, box: Box, solver: TileSolver) -> TileSummary:
     tile = guided_tile(job, box, OVERLAP, fill=job.options.guide)
     guide = tile.guide
     weight = np.maximum(guide.quality, 0) * np.float32(1 / ONE)
-    solution = solver(radians(guide.angle), ~np.isnan(guide.phase), weight)
+    solution = solver(radians(guide.angle), ~np.isnan(guide.unfiltered), weight)
     del weight
     surface = solution if solution.dtype.kind == "f" else None
     cycles = solution.astype(np.int32) if surface is None else nearest_cycles(tile, surface)
-    return settle(job, tile, weigh_edges(guide), cycles, "movable", surface=surface)
+    return summarise_tile(job, tile, weigh_edges(guide), cycles, "movable", surface=surface)
 
 
 def from_surface(
-    pipeline: Pipeline, surface: Callable[..., Array], *arguments: object, halo: int = HALO
-) -> list[TaskRef]:
-    """Snap each tile to `surface(job, tile, *arguments)`: float32 radians on the tile's window.
+    pipeline: Pipeline, surface: Callable[[Job, Tile, *Arguments], Array], *arguments: *Arguments
+) -> list[TileSummary]:
+    """Give each pixel the cycle nearest to `surface(job, tile, *arguments)`.
 
-    The surface is one for the whole scene, so no stitch moves it.
+    That is float32 radians on the tile's window. It is part of one surface for the whole scene, so
+    the stitch leaves it where it is.
     """
-    return pipeline.each("solve", _snap_tile, halo, surface, *arguments)
+    return pipeline.each("solve", _follow_surface, surface, *arguments)
 
 
-def _snap_tile(
-    job: Job, box: Box, halo: int, function: Callable[..., Array], *arguments: object
-) -> Record:
-    tile = guided_tile(job, box, halo)
+def _follow_surface(
+    job: Job, box: Box, function: Callable[[Job, Tile, *Arguments], Array], *arguments: *Arguments
+) -> TileSummary:
+    tile = guided_tile(job, box, HALO)
     surface = function(job, tile, *arguments)
-    return settle(
-        job, tile, weigh_edges(tile.guide), nearest_cycles(tile, surface), "fixed", surface=surface
-    )
+    cycles = nearest_cycles(tile, surface)
+    return summarise_tile(job, tile, weigh_edges(tile.guide), cycles, "fixed", surface=surface)

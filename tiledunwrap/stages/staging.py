@@ -1,4 +1,4 @@
-"""The first pass: read each chunk of the input once, and put it in scratch in a compact form.
+"""A task graph's first pass: read each chunk of the input once, and put it in scratch, encoded.
 
 After it, a tile and its halo cost the same to read whatever the input's chunks were, and no step
 needs rows of chunks in memory. Each block is named by a checksum of its pixels, which tells a rerun
@@ -6,10 +6,10 @@ whether the input is still the same.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -18,42 +18,50 @@ from dask.base import optimize
 from dask.task_spec import Alias, Task, TaskRef
 from dask.typing import Key
 
-from tiledunwrap.kernels.coding import code_coherence
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.phase import phase_of
-from tiledunwrap.scratch.records import Store
-from tiledunwrap.tiling.graph import Graph, blame
-from tiledunwrap.tiling.grid import Box, Grid
+from tiledunwrap.stages.inputs import ENCODINGS, encode
+from tiledunwrap.tiling.graph import Graph
+from tiledunwrap.tiling.grid import Box, TileGrid
+from tiledunwrap.tiling.mosaic import Mosaic
+from tiledunwrap.tiling.pipeline import blame
+from tiledunwrap.tiling.records import Records
 
 BLOCK = 2048
-"""Small chunks are read together, up to this many pixels squared."""
-
-DTYPES = {"igram": np.float32, "corr": np.uint8, "mask": np.uint8}
+"""Small chunks are read together, into *blocks* of up to this many pixels squared."""
 
 
 @dataclass(frozen=True)
-class Layer:
-    """One of igram, corr and mask, for all the scenes of a stack."""
+class StagedLayer:
+    """The tasks that stage one layer, such as `igram`, for all the scenes of a stack."""
 
-    grid: Grid
+    role: str
+    grid: TileGrid
+    """The blocks of one scene."""
     leading: tuple[tuple[int, ...], ...]
-    """Edges of the chunks along the leading dimensions."""
-    blocks: dict[tuple[int, ...], list[TaskRef]]
-    """For each leading chunk, a task for each box. It returns a record's name for each scene."""
+    """Where the chunks begin and end along the stack's dimensions."""
+    blocks: dict[tuple[int, ...], list[Array]]
+    """For each chunk of the stack, a task for each block. It gives each scene's record's name."""
 
-    def of_scene(self, scene: tuple[int, ...]) -> list[Any]:
-        """The arguments that find one scene's records: grid, index in the chunk, and tasks."""
-        own = scene[len(scene) - len(self.leading) :]
-        index = [min(i, edges[-1] - 1) for i, edges in zip(own, self.leading, strict=True)]
-        chunk = [
-            int(np.searchsorted(e, i, "right")) - 1
-            for i, e in zip(index, self.leading, strict=True)
-        ]
-        within = tuple(i - e[c] for i, e, c in zip(index, self.leading, chunk, strict=True))
-        return [self.grid, within, self.blocks[tuple(chunk)]]
+    def mosaic(self, graph: Graph, store: Records, scene: tuple[int, ...]) -> Mosaic:
+        """Add the task that gathers one scene's blocks. The scenes may all share this layer."""
+        chunk, within = [], []
+        for index, edges in zip(scene[len(scene) - len(self.leading) :], self.leading, strict=True):
+            index = min(index, edges[-1] - 1)
+            chunk.append(bisect_right(edges, index) - 1)
+            within.append(index - edges[chunk[-1]])
+        blocks = self.blocks[tuple(chunk)]
+        return graph.add("gather", _gather, store, self.role, self.grid, tuple(within), blocks)
 
 
-def take_in(graph: Graph, store: TaskRef, arrays: Mapping[str, Any]) -> dict[str, Layer]:
+def _gather(
+    store: Records, role: str, grid: TileGrid, scene: tuple[int, ...], blocks: list[Array]
+) -> Mosaic:
+    return Mosaic(store, grid, tuple(names[scene] for names in blocks), ENCODINGS[role].dtype)
+
+
+def stage_input(
+    graph: Graph, store: Records, arrays: Mapping[str, Array | da.Array]
+) -> dict[str, StagedLayer]:
     """Add the tasks that stage NumPy or dask arrays of (..., rows, cols), by role."""
     lazy = {role: array for role, array in arrays.items() if isinstance(array, da.Array)}
     for array in lazy.values():
@@ -61,9 +69,7 @@ def take_in(graph: Graph, store: TaskRef, arrays: Mapping[str, Any]) -> dict[str
     lazy = dict(zip(lazy, optimize(*lazy.values()), strict=True))
     for array in lazy.values():
         graph.tasks.update(array.__dask_graph__())
-    return {
-        role: _layer(graph, store, role, lazy.get(role, array)) for role, array in arrays.items()
-    }
+    return {role: _layer(graph, store, role, lazy.get(role, arrays[role])) for role in arrays}
 
 
 def _futures(array: da.Array) -> dict[Key, TaskRef]:
@@ -73,7 +79,7 @@ def _futures(array: da.Array) -> dict[Key, TaskRef]:
     return {k: v for layer in plain for k, v in layer.items() if isinstance(v, TaskRef)}
 
 
-def reading_bytes(array: Any) -> int:
+def reading_bytes(array: Array | da.Array) -> int:
     """The most memory that one task takes for `array`."""
     edges = _chunk_edges(array)
     chunk = math.prod(max(np.diff(each)) for each in edges)
@@ -82,7 +88,7 @@ def reading_bytes(array: Any) -> int:
     return int(3 * array.dtype.itemsize * chunk + 4 * block)
 
 
-def _chunk_edges(array: Any) -> list[tuple[int, ...]]:
+def _chunk_edges(array: Array | da.Array) -> list[tuple[int, ...]]:
     if isinstance(array, da.Array):
         return [(0, *accumulate(sizes)) for sizes in array.chunks]
     steps = (1,) * (array.ndim - 2) + (BLOCK, BLOCK)
@@ -92,6 +98,8 @@ def _chunk_edges(array: Any) -> list[tuple[int, ...]]:
 def _block_edges(
     rows: Sequence[int], cols: Sequence[int]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Join the chunks between these edges into blocks: first across, then down."""
+
     def joined(edges: Sequence[int], most: int) -> tuple[int, ...]:
         kept = [0]
         for start, stop in pairwise(edges):
@@ -112,29 +120,30 @@ class _Chunk:
     """
 
     box: Box
-    source: Any
+    source: Array | Task | Alias
 
     @property
-    def needs(self) -> Any:
+    def needs(self) -> Iterable[Key]:
         return self.source.dependencies if isinstance(self.source, Task | Alias) else ()
 
-    def pixels(self, values: Mapping[Key, Any]) -> Array:
+    def pixels(self, values: Mapping[Key, object]) -> Array:
         return np.asarray(
             self.source(values) if isinstance(self.source, Task | Alias) else self.source
         )
 
 
-def _layer(graph: Graph, store: TaskRef, role: str, array: Any) -> Layer:
+def _layer(graph: Graph, store: Records, role: str, array: Array | da.Array) -> StagedLayer:
     *leading, rows, cols = _chunk_edges(array)
-    grid = Grid(*_block_edges(rows, cols))
+    grid = TileGrid(*_block_edges(rows, cols))
     stage = f"read-{role}"
-    blocks: dict[tuple[int, ...], list[TaskRef]] = {}
+    blocks: dict[tuple[int, ...], list[Array]] = {}
     for outer in np.ndindex(*(len(edges) - 1 for edges in leading)):
         members: list[list[_Chunk]] = [[] for _ in grid]
-        chunks = Grid(rows, cols)
+        chunks = TileGrid(rows, cols)
         for inner, box in zip(np.ndindex(chunks.counts), chunks, strict=True):
             if 0 in box.shape:
                 continue
+            source: Array | Task | Alias
             if isinstance(array, da.Array):
                 source = _last_task(graph, (array.name, *outer, *inner))
             else:
@@ -147,10 +156,11 @@ def _layer(graph: Graph, store: TaskRef, role: str, array: Any) -> Layer:
             blocks[outer].append(
                 graph.add(stage, _stage, store, role, box, tuple(parts), needs, given)
             )
-    return Layer(grid, tuple(leading), blocks)
+    return StagedLayer(role, grid, tuple(leading), blocks)
 
 
 def _last_task(graph: Graph, key: Key) -> Task | Alias:
+    """The task that makes a chunk of the input, or else a reference to that chunk."""
     node = graph.tasks.get(key)
     while isinstance(node, Alias) and node.target != node.key:
         node = graph.tasks.get(node.target)
@@ -158,32 +168,26 @@ def _last_task(graph: Graph, key: Key) -> Task | Alias:
 
 
 def _stage(
-    store: Store,
+    store: Records,
     role: str,
     box: Box,
     chunks: tuple[_Chunk, ...],
     keys: tuple[Key, ...],
-    given: list[Any],
+    given: list[object],
 ) -> Array:
-    values = dict(zip(keys, given, strict=True))
-    block = None
+    """Encode and store one block. `given` holds the results of the tasks that its chunks need."""
+    values, block = dict(zip(keys, given, strict=True)), np.empty(0)
     for chunk in chunks:
         with blame(f"reading {role}", chunk.box):
-            coded = _code(role, chunk.pixels(values))
-            if coded.shape[-2:] != chunk.box.shape:
-                raise ValueError(
-                    f"the chunk has the shape {coded.shape[-2:]}, not {chunk.box.shape}"
-                )
+            encoded = encode(role, chunk.pixels(values))
+            if (shape := encoded.shape[-2:]) != chunk.box.shape:
+                raise ValueError(f"the chunk has the shape {shape}, not {chunk.box.shape}")
             if len(chunks) == 1:
-                block = coded
-            else:
-                block = (
-                    np.empty((*coded.shape[:-2], *box.shape), coded.dtype)
-                    if block is None
-                    else block
-                )
-                block[(..., *chunk.box.within(box))] = coded
-    assert block is not None
+                block = encoded
+                break
+            if chunk is chunks[0]:
+                block = np.empty((*encoded.shape[:-2], *box.shape), encoded.dtype)
+            block[(..., *chunk.box.within(box))] = encoded
     names = np.empty(block.shape[:-2], object)
     with blame("writing to scratch", box):
         for scene in np.ndindex(names.shape):
@@ -192,17 +196,3 @@ def _stage(
             if not store.has(name):
                 store.put(name, {"pixels": block[scene]}, pack=False)
     return names
-
-
-def _code(role: str, pixels: Array) -> Array:
-    if role == "mask":
-        return np.ascontiguousarray(pixels, np.uint8)
-    if pixels.dtype.kind != "c" and role == "igram":
-        return np.ascontiguousarray(pixels, np.float32)
-    # numba would compile anew for a read-only array.
-    flat = np.require(
-        pixels, np.complex64 if role == "igram" else np.float32, ["C", "W", "A"]
-    ).ravel()
-    coded = np.empty(pixels.shape, DTYPES[role])
-    (phase_of if role == "igram" else code_coherence)(flat.view(np.float32), coded.ravel())
-    return coded

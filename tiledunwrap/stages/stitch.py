@@ -1,85 +1,82 @@
-"""The global step that joins the tiles' networks into one, and solves it."""
+"""The stitch: join the tiles' networks of regions into one, and find each region's offset.
 
-from dataclasses import dataclass
+Neighbouring tiles were solved apart, so they differ by whole cycles, and by different numbers of
+them on the two sides of a fault. The offsets make the jumps that remain as cheap as they can be.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import ARC, bundle, cheapest_offsets
-from tiledunwrap.scratch.records import Record
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.grid import Seam, TileGrid
 from tiledunwrap.tiling.job import Job
 
 
-@dataclass(frozen=True)
-class Stitch:
+class Stitch(NamedTuple):
     offsets: list[Array]
     """For each tile, the cycles to add to each of its regions."""
     smooth: list[Array]
-    """For each of `Grid.seams`, which of its edges have no jump, as packed bits."""
+    """For each of `TileGrid.seams`, which of its edges are left without a jump, as packed bits."""
     residues: int
 
 
-def stitch(job: Job, tiles: list[Record]) -> Stitch:
+def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
     """Find the offsets. They leave the trusted pixels' mean as near to the input's as can be."""
-    counts = [tile["trusted"].size for tile in tiles]
-    first = np.cumsum([0, *counts])
-
-    def crossing(tile: int, other: int, axis: int) -> tuple[Array, Array, Array, Array, Array]:
-        far, near = tiles[tile][f"far{axis}"], tiles[other][f"near{axis}"]
-        jump = np.rint(near["level"] - far["level"]).astype(np.int32) - far["meant"]
-        return (
-            far["region"] + first[tile],
-            near["region"] + first[other],
-            jump,
-            far["more"],
-            far["less"],
-        )
-
+    # The scene's regions are numbered tile by tile. These are the tiles' first numbers.
+    first = np.cumsum([0, *(tile.trusted.size for tile in tiles)])
     offsets = np.zeros(first[-1], np.int64)
-    if len(tiles) > 1 and not tiles[0]["fixed"]:
-        seams = [bundle(*crossing(*seam)) for seam in job.grid.seams()]
-        arcs = np.concatenate([*(tile["arcs"] for tile in tiles), *seams], dtype=ARC)
-        shift = np.repeat(
-            [*first[:-1], 0], [*(tile["arcs"].size for tile in tiles), sum(map(len, seams))]
-        )
-        arcs["a"] += shift
-        arcs["b"] += shift
-        offsets = cheapest_offsets(arcs, np.repeat(_tile_offsets(job, seams), counts))
+    if len(tiles) > 1 and not tiles[0].fixed:
+        seams = [_seam_arcs(seam, tiles, first) for seam in job.grid.seams()]
+        arcs = np.concatenate([*(tile.arcs for tile in tiles), *seams], dtype=ARC)
+        shift = np.repeat(first[:-1], [tile.arcs.size for tile in tiles])
+        arcs["a"][: shift.size] += shift
+        arcs["b"][: shift.size] += shift
+        offsets = cheapest_offsets(arcs, np.repeat(_tile_offsets(job.grid, seams), np.diff(first)))
 
-    trusted, cycles = (
-        np.concatenate([tile[key] for tile in tiles]) for key in ("trusted", "cycles")
-    )
-    offsets -= (
-        round((cycles.sum() + trusted @ offsets) / trusted.sum()) if trusted.any() else offsets[0]
-    )
-    smooth = []
-    for seam in job.grid.seams():
-        a, b, jump, _, _ = crossing(*seam)
-        jump += tiles[seam[0]][f"far{seam[2]}"]["meant"]
-        smooth.append(np.packbits(jump + offsets[b] - offsets[a] == 0))
-    residues = sum(int(tile["residues"]) for tile in tiles)
+    trusted = np.concatenate([tile.trusted for tile in tiles])
+    cycles = sum(tile.cycles.sum() for tile in tiles) + trusted @ offsets
+    offsets -= round(cycles / trusted.sum()) if trusted.any() else offsets[0]
+
+    jumps = (_seam_jumps(seam, tiles, first) for seam in job.grid.seams())
+    smooth = [np.packbits(jump + offsets[b] - offsets[a] == 0) for a, b, jump in jumps]
+    residues = sum(tile.residues for tile in tiles)
     return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), smooth, residues)
 
 
-def _tile_offsets(job: Job, seams: list[Array]) -> Array:
-    """A first guess, one offset per tile, from the commonest jump on each of the firmest seams."""
+def _seam_jumps(seam: Seam, tiles: list[TileSummary], first: Array) -> tuple[Array, Array, Array]:
+    """For each edge across a seam: the regions at its ends, and by how many cycles they differ."""
+    leaving, border = seam.sides(tiles)
+    jump = np.rint(border["level"] - leaving["level"]).astype(np.int32)
+    return leaving["region"] + first[seam.before], border["region"] + first[seam.after], jump
+
+
+def _seam_arcs(seam: Seam, tiles: list[TileSummary], first: Array) -> Array:
+    (a, b, jump), (leaving, _) = _seam_jumps(seam, tiles, first), seam.sides(tiles)
+    return bundle(a, b, jump - leaving["target_jump"], leaving["cost_up"], leaving["cost_down"])
+
+
+def _tile_offsets(grid: TileGrid, seams: list[Array]) -> Array:
+    """A first guess, one offset for each tile, which saves the exact solver most of its work.
+
+    Each seam votes for its commonest jump. A spanning tree of the clearest votes links the tiles.
+    """
+    from scipy.sparse import coo_array  # slow to import, and a single tile has no need of it
+    from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
     steps, doubts = {}, []
-    for (tile, other, _), arcs in zip(job.grid.seams(), seams, strict=True):
+    for seam, arcs in zip(grid.seams(), seams, strict=True):
         least = arcs["jump"].min()
-        votes = np.bincount(arcs["jump"] - least, arcs["more"] + arcs["less"])
-        steps[tile, other] = -(least + votes.argmax())
+        votes = np.bincount(arcs["jump"] - least, arcs["cost_up"] + arcs["cost_down"])
+        steps[seam.before, seam.after] = -(least + votes.argmax())
         doubts.append(1 / votes.max())
-    count = len(job.grid)
-    tree = minimum_spanning_tree(
-        coo_array((doubts, np.array(list(steps), np.int32).T), (count, count))
-    )
-    order, parents = breadth_first_order(tree, 0, directed=False)
-    offsets = np.zeros(count, np.int64)
+    links = coo_array((doubts, np.array(list(steps), np.int32).T), (len(grid), len(grid)))
+    order, parents = breadth_first_order(minimum_spanning_tree(links), 0, directed=False)
+    offsets = np.zeros(len(grid), np.int64)
     for tile in order[1:]:
         parent = parents[tile]
-        offsets[tile] = offsets[parent] + (
-            steps[parent, tile] if parent < tile else -steps[tile, parent]
-        )
+        step = steps[parent, tile] if parent < tile else -steps[tile, parent]
+        offsets[tile] = offsets[parent] + step
     return offsets

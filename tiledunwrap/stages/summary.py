@@ -1,10 +1,10 @@
-"""What every method does with a solved tile: snap the input to it, store it, and summarise it.
+"""What every method does with a solved tile: store it, and summarise it for the stitch.
 
-The summary is the tile as a small network: regions that may each move by whole cycles, the cost of
-jumps between them, and the lines of pixels along its four borders.
+The summary is the tile as a small network. Its nodes are *regions*: patches of pixels that the
+stitch may move by whole cycles, each as one. Its arcs hold the cost of jumps between them.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,23 +14,109 @@ from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
-from tiledunwrap.kernels.phase import CYCLE, curl, radians
+from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians
 from tiledunwrap.kernels.regions import find_regions
-from tiledunwrap.scratch.records import Record
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
 
 BORDER = np.dtype([("region", "i4"), ("level", "f4")])
-"""A pixel on a tile's left or top border, with its unwrapped guide in cycles."""
+"""A pixel on a tile's top or left side: its region, and its unwrapped guide in cycles."""
 
-CROSSING = np.dtype([*BORDER.descr, ("meant", "i2"), ("more", "u2"), ("less", "u2")])
-"""An edge out of the right or bottom border: the likeliest level on its far side, the jump from
-that which the stitch should aim for, and the price of missing it."""
+CROSSING = np.dtype([*BORDER.descr, ("target_jump", "i2"), ("cost_up", "u2"), ("cost_down", "u2")])
+"""An edge that leaves a tile's bottom or right side: the region that it leaves, the likeliest level
+of the pixel beyond, the jump from that level which the stitch should aim for, and the costs of one
+cycle more and of one cycle less than that."""
 
 Freedom = Literal["optimal", "movable", "rigid", "fixed"]
-"""What the stitch may do. It prices an *optimal* tile's cuts as the tile did. It moves a *movable*
-tile's only to mend a seam, never to improve on the solver. A *rigid* tile moves in one piece, and
-a *fixed* one is in place already."""
+"""What the stitch may do with a tile.
+
+- `optimal`: its cuts are the cheapest, so the stitch moves them wherever that is cheaper still.
+- `movable`: the stitch moves its cuts only to mend a seam, never to improve on the method.
+- `rigid`: it moves as a whole.
+- `fixed`: it is in place already.
+"""
+
+
+class TileSummary(NamedTuple):
+    """All that the stitch knows of a solved tile."""
+
+    arcs: Array
+    """The `kernels.network.ARC`s between its regions."""
+    trusted: Array
+    """For each region, the number of its trusted pixels."""
+    cycles: Array
+    """For each region, the sum of those pixels' cycles. The two set the level of the scene."""
+    residues: int
+    fixed: bool
+    top: Array
+    """A `BORDER` for each pixel of that side."""
+    left: Array
+    bottom: Array
+    """A `CROSSING` for each pixel of that side; none at the edge of the scene."""
+    right: Array
+
+
+class OpenEdges(NamedTuple):
+    """The edges of a tile where the result may jump: its cuts, and the borders of its regions."""
+
+    axis: Array
+    """0 for an edge that leads down, 1 for one that leads right."""
+    pixel: Array
+    """Where it starts, as a flat index in the tile."""
+    a: Array
+    """The region in which it starts."""
+    b: Array
+    """The region in which it ends."""
+    jump: Array
+    """The cycles by which it differs from its likeliest step, before the stitch."""
+
+
+def summarise_tile(
+    job: Job,
+    tile: Tile,
+    edges: Edges,
+    cycles: Array,
+    freedom: Freedom,
+    *,
+    cuts: Array | None = None,
+    surface: Array | None = None,
+) -> TileSummary:
+    """Store the solution `guide + 2 pi cycles`, and return the tile's summary.
+
+    All arrays cover the tile's window. `cuts` saves working them out again. `surface` is the smooth
+    result in radians, if the method has a better one than the unwrapped guide.
+    """
+    cuts = cuts_of(cycles, edges) if cuts is None else cuts
+    if freedom in ("rigid", "fixed") or len(job.grid) == 1:
+        regions, count = np.zeros(tile.box.shape, np.uint16), 1
+    else:
+        regions, count = find_regions(edges.costs, cuts, tile.core)
+    input_cycles, flags = snap_input(tile, edges, cycles)
+    charge = curl(edges.steps)
+    if freedom != "optimal":
+        flags |= likely_jumps(tile, edges, charge)
+    open_edges = find_open_edges(regions, cuts[:, *tile.core])
+
+    if job.options.congruent:
+        solution = {"cycles": input_cycles}
+    else:
+        solution = {"surface": _smooth_result(tile, cycles, surface)}
+    job.save("tile", tile.box, **solution, regions=regions, flags=flags, **open_edges._asdict())
+
+    totals = np.zeros((2, count), np.int64)
+    sum_by_region(input_cycles.ravel(), flags.ravel(), regions.ravel(), totals)
+    target_jumps = None if freedom == "optimal" else cuts
+    return TileSummary(
+        region_arcs(open_edges, edges.costs[:, *tile.core], keep_cuts=freedom == "movable"),
+        trusted=totals[0],
+        cycles=totals[1],
+        residues=int(np.count_nonzero(charge[tile.core])),
+        fixed=freedom == "fixed",
+        top=_border(tile, cycles, regions, 0),
+        left=_border(tile, cycles, regions, 1),
+        bottom=_crossings(tile, edges, cycles, regions, target_jumps, 0),
+        right=_crossings(tile, edges, cycles, regions, target_jumps, 1),
+    )
 
 
 def nearest_cycles(tile: Tile, surface: Array) -> Array:
@@ -42,119 +128,87 @@ def nearest_cycles(tile: Tile, surface: Array) -> Array:
 def cuts_of(cycles: Array, edges: Edges) -> Array:
     """By how many cycles, int16, each edge differs from its likeliest step."""
     cuts = np.zeros(edges.steps.shape, np.int16)
-    np.subtract(cycles[:, 1:], cycles[:, :-1], out=cuts[0, :, :-1], casting="unsafe")
-    np.subtract(cycles[1:], cycles[:-1], out=cuts[1, :-1], casting="unsafe")
+    for axis, (start, end) in enumerate(EDGE_ENDS):
+        np.subtract(cycles[end], cycles[start], out=cuts[axis][start], casting="unsafe")
     cuts -= edges.steps
     return cuts
 
 
-def settle(
-    job: Job,
-    tile: Tile,
-    edges: Edges,
-    cycles: Array,
-    freedom: Freedom,
-    *,
-    cuts: Array | None = None,
-    surface: Array | None = None,
-) -> Record:
-    """Store the solution `guide + 2 pi cycles`, and return the tile's summary.
+def snap_input(tile: Tile, edges: Edges, cycles: Array) -> tuple[Array, Array]:
+    """For each pixel of the box: the cycles that bring the input nearest to the unwrapped guide,
+    and its flags (see `kernels.components`), which say whether those can be trusted."""
+    guide, (rows, cols) = tile.guide, tile.core
+    snapped, flags = np.empty(tile.box.shape, np.int32), np.empty(tile.box.shape, np.uint8)
+    window = guide.unfiltered, guide.angle, cycles, guide.wide_quality, edges.consistency
+    snap(*window, rows.start, cols.start, snapped, flags)
+    return snapped, flags
 
-    All arrays cover the tile's window. `cuts` saves working them out again. `surface` is the smooth
-    result in radians, where the method has a better one than the unwrapped guide.
+
+def likely_jumps(tile: Tile, edges: Edges, charge: Array) -> Array:
+    """Flags for the edges of the box on which the cheapest cuts would run.
+
+    A patch that a method got wrong is bounded by the method's own jumps, and by true ones that it
+    missed. The cheapest cuts are the best guess at the second kind, so no label may cross them.
     """
-    guide, core, shape = tile.guide, tile.core, tile.box.shape
-    cuts = cuts_of(cycles, edges) if cuts is None else cuts
-    if freedom in ("rigid", "fixed") or len(job.grid) == 1:
-        regions, count = np.zeros(shape, np.uint16), 1
-    else:
-        regions, count = find_regions(edges.costs, cuts, core)
-    whole, flags = np.empty(shape, np.int32), np.empty(shape, np.uint8)
-    quality = guide.wide_quality
-    snap(
-        guide.phase,
-        guide.angle,
-        cycles,
-        quality,
-        edges.consistency,
-        core[0].start,
-        core[1].start,
-        whole,
-        flags,
-    )
+    # No label enters a decorrelated area, and its many residues would be slow to pair.
+    decorrelated = tile.guide.wide_quality == -ONE
+    cuts = minimum_cuts(charge, edges.costs, SEARCH_LIMITS[:-1], ground=decorrelated)
+    below, right = cuts[:, *tile.core] != 0
+    flags: Array = below * np.uint8(CUT_BELOW) | right * np.uint8(CUT_RIGHT)
+    return flags
 
-    charge = curl(edges.steps)
-    if freedom != "optimal":
-        # A wrong patch is bounded by the solver's jumps and by true ones that it missed. The
-        # cheapest cuts are the best guess at the second kind, so no label crosses those either.
-        dead = guide.wide_quality == -ONE  # no label enters it, and its noise is slow to pair
-        likely = minimum_cuts(charge, edges.costs, SEARCH_LIMITS[:-1], ground=dead)[:, *core] != 0
-        flags |= likely[0] * np.uint8(CUT_RIGHT) | likely[1] * np.uint8(CUT_BELOW)
 
-    # The only edges on which the stitch can leave a jump: cuts, and the borders of regions.
-    open_ = cuts[:, *core] != 0
-    open_[0, :, :-1] |= regions[:, 1:] != regions[:, :-1]
-    open_[1, :-1] |= regions[1:] != regions[:-1]
-    open_[0, :, -1] = open_[1, -1] = False
-    axis, pixel = np.divmod(np.flatnonzero(open_), regions.size)
-    a, b = regions.ravel()[pixel], regions.ravel()[pixel + np.where(axis, shape[1], 1)]
-    row, col = np.divmod(pixel, shape[1])
-    at = np.ravel_multi_index((axis, row + core[0].start, col + core[1].start), cuts.shape)
-    jump = cuts.ravel()[at]
+def find_open_edges(regions: Array, cuts: Array) -> OpenEdges:
+    """List the open edges within a box, given its regions and cuts."""
+    is_open = np.zeros(cuts.shape, np.bool_)
+    for each, cut, (start, end) in zip(is_open, cuts, EDGE_ENDS, strict=True):
+        np.logical_or(cut[start], regions[start] != regions[end], out=each[start])
+    axis, pixel = np.divmod(np.flatnonzero(is_open), regions.size)
+    row, col = np.divmod(pixel, regions.shape[1])
+    a, b = regions[row, col], regions[row + 1 - axis, col + axis]
+    return OpenEdges(axis.astype(np.uint8), pixel.astype(np.int32), a, b, cuts[axis, row, col])
 
-    state = {"cycles": whole}
-    if not job.options.congruent:
-        smooth = radians(guide.angle) + CYCLE * cycles if surface is None else surface
-        state = {
-            "surface": np.where(np.isnan(guide.phase), np.nan, smooth)[core].astype(np.float32)
-        }
-    job.save(
-        "tile",
-        tile.box,
-        **state,
-        regions=regions,
-        flags=flags,
-        axis=axis.astype(np.uint8),
-        pixel=pixel.astype(np.int32),
-        a=a,
-        b=b,
-        jump=jump,
-    )
 
-    between = np.flatnonzero(a != b)
-    jump, costs = jump[between], edges.costs.reshape(-1, 2)[at[between]]
-    if freedom == "movable":
+def region_arcs(open_edges: OpenEdges, costs: Array, *, keep_cuts: bool) -> Array:
+    """The arcs between a box's regions, given the costs of all its edges.
+
+    With `keep_cuts`, the jumps that the tile has are the ones to aim for, but are cheap to change.
+    """
+    axis, pixel, a, b, jump = (each[open_edges.a != open_edges.b] for each in open_edges)
+    costs = costs[axis, *np.divmod(pixel, costs.shape[2])]
+    if keep_cuts:
         jump, costs = np.zeros_like(jump), np.where(jump[:, None], np.uint16(1), costs)
-    totals = np.zeros((2, count), np.int64)
-    sum_by_region(whole.ravel(), flags.ravel(), regions.ravel(), totals)
-    return {
-        "arcs": bundle(a[between], b[between], jump, costs[:, 0], costs[:, 1]),
-        "trusted": totals[0],
-        "cycles": totals[1],
-        "residues": np.array(np.count_nonzero(charge[core])),
-        "fixed": np.array(freedom == "fixed"),
-        **_borders(tile, edges, cycles, regions, None if freedom == "optimal" else cuts),
-    }
+    return bundle(a, b, jump, costs[:, 0], costs[:, 1])
 
 
-def _borders(
-    tile: Tile, edges: Edges, cycles: Array, regions: Array, meant: Array | None
-) -> Record:
-    """`near0` and `near1` are the left and top borders; `far0` and `far1` lead right and down."""
-    rows, cols = tile.core
-    lines = {}
-    for axis, (span, other) in enumerate([(cols, rows), (rows, cols)]):
-        first, last, beyond = (
-            (other, i) if axis == 0 else (i, other) for i in (span.start, span.stop - 1, span.stop)
-        )
-        near = lines[f"near{axis}"] = np.empty(other.stop - other.start, BORDER)
-        near["region"] = regions.take(0, 1 - axis)
-        near["level"] = cycles[first] + tile.guide.angle[first] / 65536
-        if span.stop < cycles.shape[1 - axis]:
-            far = lines[f"far{axis}"] = np.empty(near.size, CROSSING)
-            far["region"] = regions.take(-1, 1 - axis)
-            far["level"] = cycles[last] + edges.steps[axis][last] + tile.guide.angle[beyond] / 65536
-            far["more"], far["less"] = edges.costs[axis][last].T
-            far["meant"] = 0 if meant is None else meant[axis][last]
-            far["more"][far["meant"] != 0] = far["less"][far["meant"] != 0] = 1
-    return lines
+def _smooth_result(tile: Tile, cycles: Array, surface: Array | None) -> Array:
+    smooth = radians(tile.guide.angle) + CYCLE * cycles if surface is None else surface
+    return np.where(np.isnan(tile.guide.unfiltered), np.nan, smooth)[tile.core].astype(np.float32)
+
+
+def _line(tile: Tile, axis: int, index: int) -> tuple[int | slice, int | slice]:
+    """Row (`axis` 0) or column (1) `index` of the window, as far as it runs along the box."""
+    return (index, tile.core[1]) if axis == 0 else (tile.core[0], index)
+
+
+def _border(tile: Tile, cycles: Array, regions: Array, axis: int) -> Array:
+    first = _line(tile, axis, tile.core[axis].start)
+    border = np.empty(regions.shape[1 - axis], BORDER)
+    border["region"] = regions.take(0, axis)
+    border["level"] = cycles[first] + tile.guide.angle[first] / 65536
+    return border
+
+
+def _crossings(
+    tile: Tile, edges: Edges, cycles: Array, regions: Array, target_jumps: Array | None, axis: int
+) -> Array:
+    if (stop := tile.core[axis].stop) == cycles.shape[axis]:
+        return np.empty(0, CROSSING)
+    last, beyond = _line(tile, axis, stop - 1), _line(tile, axis, stop)
+    leaving = np.empty(regions.shape[1 - axis], CROSSING)
+    leaving["region"] = regions.take(-1, axis)
+    leaving["level"] = cycles[last] + edges.steps[axis][last] + tile.guide.angle[beyond] / 65536
+    leaving["target_jump"] = 0 if target_jumps is None else target_jumps[axis][last]
+    costs = np.where(leaving["target_jump"], 1, edges.costs[axis][last].T)
+    leaving["cost_up"], leaving["cost_down"] = costs
+    return leaving

@@ -1,1 +1,1 @@
-"""What running in tiles takes: the grid, the task graph, scratch space and the memory budget."""
+"""What working in tiles takes: the tile grid, passes over it, their records, a memory budget."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tiledunwrap.errors import InputError
 
 TILES = (2048, 1024, 512, 256)
-"""Edges to choose from. Past the first, halos are already cheap and memory only grows."""
+"""The tile sizes to choose from. A larger tile would take more memory and save little halo."""
 
 BASE = 330e6
 """Bytes that a process takes before any pixel: the libraries, the kernels and the task graph."""

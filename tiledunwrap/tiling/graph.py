@@ -1,9 +1,8 @@
-"""A dask graph that is written stage by stage."""
+"""A dask graph that is written stage by stage, and whose tasks are named after their stage."""
 
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
 
 import dask.array as da
 import numpy as np
@@ -13,41 +12,50 @@ from dask.typing import Key
 from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError, TileError
-from tiledunwrap.tiling.grid import Box, Grid
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.tiling.grid import Box, TileGrid
+from tiledunwrap.tiling.pipeline import blame
+
+T = TypeVar("T")
 
 
 class Graph:
-    """Tasks named by stage. An argument that is a `TaskRef`, or a list of them, is resolved."""
+    """The tasks of one call to `unwrap`."""
 
     def __init__(self) -> None:
         self.token = uuid.uuid4().hex
-        self.tasks: dict[Key, Any] = {}
+        self.tasks: dict[Key, Any] = {}  # ours, and those of the caller's dask arrays
         self.scene: tuple[int, ...] = ()
         """The place in a stack of the scene whose tasks are being added. Their errors name it."""
 
-    def add(self, stage: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+    def add(self, stage: str, function: Callable[..., T], *arguments: object) -> T:
+        """Add the task `function(*arguments)`, and return a stand-in for its result.
+
+        The stand-in is a dask `TaskRef`. A later task that is given it, alone or in a list, gets
+        the result in its place, which is why it is typed as that result.
+        """
         key = f"{stage}-{self.token}", len(self.tasks)
-        self.tasks[key] = _task(key, *_within(self.scene), function, *arguments)
-        return TaskRef(key)
+        self.tasks[key] = _task(key, self.scene, function, *arguments)
+        return cast(T, TaskRef(key))
 
     def array(
         self,
         stage: str,
         dtype: DTypeLike,
         leading: tuple[int, ...],
-        grid: Grid,
-        scenes: Sequence[tuple[Any, ...]],
+        grid: TileGrid,
+        scenes: Sequence[tuple[object, ...]],
     ) -> da.Array:
         """A stack whose chunks are the tiles, each made by `function(*arguments, box)`.
 
         `scenes` has one `(function, *arguments)` for each index of the `leading` dimensions.
         """
         name = f"{stage}-{self.token}"
-        blocks: dict[Key, Any] = {}
+        blocks: dict[Key, Task] = {}
         for scene, call in zip(np.ndindex(leading), scenes, strict=True):
             for tile, box in zip(np.ndindex(grid.counts), grid, strict=True):
                 key = (name, *scene, *tile)
-                blocks[key] = _task(key, *_within(scene), _block, len(leading), box, *call)
+                blocks[key] = _task(key, scene, _block, len(leading), box, *call)
         layers = HighLevelGraph(
             {self.token: self.tasks, name: blocks}, {self.token: set(), name: {self.token}}
         )
@@ -55,38 +63,24 @@ class Graph:
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
-def _task(key: Key, *call: Any) -> Task:
-    return Task(key, *map(_resolved, call))
+def _task(key: Key, *call: object) -> Task:
+    return Task(key, _run, *map(_resolved, call))
 
 
-def _within(scene: tuple[int, ...]) -> tuple[Any, ...]:
-    return (_in_stack, ", ".join(map(str, scene))) if scene else ()
-
-
-def _in_stack(scene: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except (InputError, TileError) as error:
-        error.args = (f"scene {scene} of the stack: {error}",)
-        raise
-
-
-def _resolved(argument: Any) -> Any:
+def _resolved(argument: object) -> object:
+    """dask looks for references to other tasks only in its own kind of list."""
     return List(*map(_resolved, argument)) if isinstance(argument, list) and argument else argument
 
 
-def _block(leading: int, box: Box, function: Callable[..., Any], *arguments: Any) -> Any:
+def _run(scene: tuple[int, ...], function: Callable[..., T], *arguments: object) -> T:
+    try:
+        return function(*arguments)
+    except (InputError, TileError) as error:
+        if scene:
+            error.args = (f"scene {', '.join(map(str, scene))} of the stack: {error}",)
+        raise
+
+
+def _block(leading: int, box: Box, function: Callable[..., Array], *arguments: object) -> Array:
     with blame("finishing", box):
         return function(*arguments, box)[(np.newaxis,) * leading]
-
-
-@contextmanager
-def blame(stage: str, box: Box) -> Iterator[None]:
-    """Name the tile in whatever goes wrong within."""
-    try:
-        yield
-    except (InputError, TileError):
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise TileError(f"{stage} failed on the tile at {box}: {cause}") from error

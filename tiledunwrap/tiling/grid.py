@@ -1,9 +1,12 @@
 """Boxes of pixels, and the grids that divide a scene into them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
+from typing import NamedTuple, Protocol, TypeVar
+
+_Side = TypeVar("_Side", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -40,20 +43,46 @@ class Box:
         return Box(top, bottom, max(self.left, other.left), min(self.right, other.right))
 
     def grown(self, halo: int, shape: tuple[int, int], align: int = 1) -> "Box":
-        """At least `halo` pixels larger all round, within `shape`, from multiples of `align`."""
+        """This box with a halo, within the scene's `shape`. It starts at multiples of `align`."""
         top, left = ((start - halo) // align * align for start in (self.top, self.left))
         return Box(top, self.bottom + halo, left, self.right + halo) & Box(0, shape[0], 0, shape[1])
 
 
+class Sided(Protocol[_Side]):
+    """A summary of a tile that says something about each of its four sides."""
+
+    @property
+    def top(self) -> _Side: ...
+    @property
+    def bottom(self) -> _Side: ...
+    @property
+    def left(self) -> _Side: ...
+    @property
+    def right(self) -> _Side: ...
+
+
+class Seam(NamedTuple):
+    """Where two tiles meet. Tile `after` lies below tile `before` (`axis` 0), or to its right."""
+
+    before: int
+    after: int
+    axis: int
+
+    def sides(self, tiles: Sequence[Sided[_Side]]) -> tuple[_Side, _Side]:
+        """From the summaries of all tiles, the two sides that face each other here."""
+        before, after = tiles[self.before], tiles[self.after]
+        return (before.bottom, after.top) if self.axis == 0 else (before.right, after.left)
+
+
 @dataclass(frozen=True)
-class Grid:
+class TileGrid:
     """Boxes between the given row and column edges, in row-major order."""
 
     rows: tuple[int, ...]
     cols: tuple[int, ...]
 
     @classmethod
-    def regular(cls, shape: tuple[int, int], tile: tuple[int, int]) -> "Grid":
+    def regular(cls, shape: tuple[int, int], tile: tuple[int, int]) -> "TileGrid":
         return cls(
             (*range(0, shape[0], tile[0]), shape[0]), (*range(0, shape[1], tile[1]), shape[1])
         )
@@ -93,13 +122,13 @@ class Grid:
         cols = self.cols[
             bisect_right(self.cols, window.left) - 1 : bisect_left(self.cols, window.right) + 1
         ]
-        return iter(Grid(rows, cols))
+        return iter(TileGrid(rows, cols))
 
-    def seams(self) -> Iterator[tuple[int, int, int]]:
-        """Each pair of neighbours as (box, next box, axis): axis 0 is to the right, 1 below."""
+    def seams(self) -> Iterator[Seam]:
+        """Each pair of neighbouring boxes, once."""
         across = self.counts[1]
         for box in range(len(self)):
             if (box + 1) % across:
-                yield box, box + 1, 0
+                yield Seam(box, box + 1, 1)
             if box + across < len(self):
-                yield box, box + across, 1
+                yield Seam(box, box + across, 0)

@@ -25,8 +25,8 @@ def draw(shape, noise, holes, seed):
 
 
 def closed_edges(cuts, usable):
-    across = cuts[0, :, :-1] | ~usable[:, 1:] | ~usable[:, :-1]
-    return across, cuts[1, :-1] | ~usable[1:] | ~usable[:-1]
+    across = cuts[1, :, :-1] | ~usable[:, 1:] | ~usable[:, :-1]
+    return across, cuts[0, :-1] | ~usable[1:] | ~usable[:-1]
 
 
 def components(nodes, *pairs):
@@ -45,7 +45,7 @@ def cuts_for(place, charges, usable=None):
 
 def along_row(row, first, last):
     """The edges that a cut crosses from the loop (row, first) to the loop (row, last)."""
-    return {(1, row, col) for col in range(first + 1, last + 1)}
+    return {(0, row, col) for col in range(first + 1, last + 1)}
 
 
 @BOTH
@@ -78,8 +78,8 @@ def test_cuts_isolate_nothing_and_the_flood_fits_every_open_edge(place, scene):
     )
     assert count == ndimage.label(usable)[1] + (~usable).sum()
     cycles = flood(steps, cuts, usable)
-    assert (np.diff(cycles, axis=1) == steps[0, :, :-1])[across].all()
-    assert (np.diff(cycles, axis=0) == steps[1, :-1])[down].all()
+    assert (np.diff(cycles, axis=1) == steps[1, :, :-1])[across].all()
+    assert (np.diff(cycles, axis=0) == steps[0, :-1])[down].all()
 
 
 @BOTH

@@ -1,7 +1,5 @@
 """The tiled, reduced field against the direct sum of Sosnovsky (2021, eq. 6)."""
 
-import tempfile
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,10 +7,10 @@ from hypothesis import strategies as st
 
 from tiledunwrap.kernels.phase import curl, wrap
 from tiledunwrap.methods.vortex.field import list_charges
-from tiledunwrap.methods.vortex.reduction import accumulate, box_size, field_on, reduce_tiles
-from tiledunwrap.scratch.records import Store
-from tiledunwrap.tiling.grid import Grid
+from tiledunwrap.methods.vortex.reduction import accumulate, field_on, reduce_tiles, square_size
+from tiledunwrap.tiling.grid import TileGrid
 from tiledunwrap.tiling.job import Job, Options
+from tiledunwrap.tiling.records import LocalRecords
 
 
 def direct_sum(charge, rows, cols):
@@ -49,15 +47,14 @@ def reduced(job, charge):
 
 
 def check(grid, charge, every):
-    with tempfile.TemporaryDirectory() as folder:
-        job = Job(Store.at(folder), grid, Options("vortex"), {}, None, 0)
-        far = reduced(job, charge)
-        for box in grid:
-            window = box.grown(1, grid.shape)
-            field, turns = field_on(job, window, far)
-            rows, cols = np.ix_(*(pixels[::every] for pixels in window.ranges))
-            assert abs(wrap(field[::every, ::every] - direct_sum(charge, rows, cols))).max() < 1e-3
-            assert not (curl(turns) + charge[window.slices])[:-1, :-1].any(), "a residue is left"
+    job = Job(LocalRecords(), grid, Options("vortex"), {}, None, 0)
+    far = reduced(job, charge)
+    for box in grid:
+        window = box.grown(1, grid.shape)
+        field, turns = field_on(job, window, far)
+        rows, cols = np.ix_(*(pixels[::every] for pixels in window.ranges))
+        assert abs(wrap(field[::every, ::every] - direct_sum(charge, rows, cols))).max() < 1e-3
+        assert not (curl(turns) + charge[window.slices])[:-1, :-1].any(), "a residue is left"
 
 
 def edges(sizes):
@@ -70,28 +67,28 @@ sizes = st.lists(st.integers(1, 130), min_size=1, max_size=3)
 @settings(max_examples=15)
 @given(st.integers(0, 2**32 - 1), sizes, sizes)
 def test_uneven_tiles(seed, heights, widths):
-    grid = Grid(edges(heights), edges(widths))
+    grid = TileGrid(edges(heights), edges(widths))
     check(grid, residues_on(grid, np.random.default_rng(seed), 40), every=3)
 
 
 @pytest.mark.parametrize("one_sign", [False, True])
-def test_large_tiles_with_several_levels_of_boxes(one_sign):
-    grid = Grid((0, 1030, 1031, 1700), (0, 1100, 1901))
-    assert box_size(grid) == 256
+def test_large_tiles_with_several_levels_of_squares(one_sign):
+    grid = TileGrid((0, 1030, 1031, 1700), (0, 1100, 1901))
+    assert square_size(grid) == 256
     charge = residues_on(grid, np.random.default_rng(0), 500)
     check(grid, abs(charge) if one_sign else charge, every=31)
 
 
-def test_the_gradient_is_the_direct_sums_too(tmp_path):
-    grid = Grid((0, 100), (0, 90))
+def test_the_gradient_is_the_direct_sums_too():
+    grid = TileGrid((0, 100), (0, 90))
     charge = residues_on(grid, np.random.default_rng(0), 900)
-    job, (box,) = Job(Store.at(tmp_path), grid, Options("vortex"), {}, None, 0), grid
+    job, (box,) = Job(LocalRecords(), grid, Options("vortex"), {}, None, 0), grid
     field, turns = field_on(job, box, reduced(job, charge))
     expected = np.zeros((2, 99, 89))
     for row, col in np.argwhere(charge):
         alone = np.zeros_like(charge)
         alone[row, col] = charge[row, col]
         one = direct_sum(alone, *np.ogrid[:100, :90])
-        expected += wrap(np.stack([np.diff(one)[:-1], np.diff(one, axis=0)[:, :-1]]))
-    found = np.stack([np.diff(field)[:-1], np.diff(field, axis=0)[:, :-1]])
+        expected += wrap(np.stack([np.diff(one, axis=0)[:, :-1], np.diff(one)[:-1]]))
+    found = np.stack([np.diff(field, axis=0)[:, :-1], np.diff(field)[:-1]])
     np.testing.assert_allclose(found - 2 * np.pi * turns[:, :-1, :-1], expected, atol=1e-3)

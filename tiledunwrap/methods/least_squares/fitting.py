@@ -3,14 +3,19 @@
 from collections.abc import Callable
 
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods.least_squares import poisson
-from tiledunwrap.methods.least_squares.strips import Strips, Surface, level_surface, save_surface
-from tiledunwrap.scratch.records import Record
+from tiledunwrap.methods.least_squares.strips import (
+    Misfit,
+    Strips,
+    Surface,
+    level_surface,
+    save_surface,
+)
 from tiledunwrap.tiling.grid import Box
-from tiledunwrap.tiling.job import Job, Pipeline
+from tiledunwrap.tiling.job import Job
+from tiledunwrap.tiling.pipeline import Pipeline
 
 FITTED = 1e-3
 """A surface this close to the wrapped phase, in radians RMS, has no smoothing error left."""
@@ -20,12 +25,8 @@ Wrapped = Callable[[Job, Box], Array]
 
 
 def fit(
-    pipeline: Pipeline,
-    name: str,
-    wrapped: Wrapped | TaskRef,
-    ready: TaskRef,
-    start: TaskRef | None = None,
-) -> TaskRef:
+    pipeline: Pipeline, name: str, wrapped: Wrapped, ready: object, start: Surface | None = None
+) -> Surface:
     """The `Surface` that fits `wrapped`, which can be read once `ready` is done.
 
     With a surface to `start` from, the fit is of the wrapped remainder, and is added to it. If
@@ -44,7 +45,13 @@ def _finished(start: Surface | None) -> bool:
 
 
 def _rows(
-    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
+    job: Job,
+    box: Box,
+    name: str,
+    wrapped: Wrapped,
+    strips: Strips,
+    start: Surface | None,
+    _: object,
 ) -> None:
     if not _finished(start):
         window = box.grown(1, job.grid.shape)
@@ -54,25 +61,37 @@ def _rows(
 
 
 def _columns(
-    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
+    job: Job,
+    box: Box,
+    name: str,
+    wrapped: Wrapped,
+    strips: Strips,
+    start: Surface | None,
+    _: object,
 ) -> None:
     if not _finished(start):
         spectrum = strips.load_columns(job, f"{name}-source", box, np.float64)
         solved = poisson.solve_columns(spectrum, box.left, job.grid.shape[1])
-        job.save_raster(f"{name}-solved", box, solved.astype(np.float32))
+        job.save_image(f"{name}-solved", box, solved.astype(np.float32))
 
 
 def _restore(
-    job: Job, box: Box, name: str, wrapped: Wrapped, strips: Strips, start: Surface | None, _: None
-) -> Record | None:
+    job: Job,
+    box: Box,
+    name: str,
+    wrapped: Wrapped,
+    strips: Strips,
+    start: Surface | None,
+    _: object,
+) -> Misfit:
     if _finished(start):
-        return None
+        return Misfit(0, 0, 0)
     solved = strips.load_rows(job, f"{name}-solved", box, np.float32).astype(np.float64)
     surface = poisson.restore_rows(solved) + (start.read(job, box) if start else 0)
     return save_surface(job, name, box, surface, wrapped(job, box))
 
 
 def _level(
-    job: Job, name: str, strips: Strips, start: Surface | None, summaries: list[Record]
+    job: Job, name: str, strips: Strips, start: Surface | None, summaries: list[Misfit]
 ) -> Surface:
     return start if start and _finished(start) else level_surface(job, name, strips.rows, summaries)

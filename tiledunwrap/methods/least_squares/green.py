@@ -1,12 +1,14 @@
 """`green`: Green's identity, with its boundary term (Fornaro, Franceschetti and Lanari 1996)."""
 
+from typing import NamedTuple
+
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods.least_squares.green_identity import Green
 from tiledunwrap.methods.least_squares.poisson import divergence
 from tiledunwrap.methods.least_squares.strips import (
+    Misfit,
     Strips,
     level_surface,
     read_guide,
@@ -14,13 +16,20 @@ from tiledunwrap.methods.least_squares.strips import (
     store_guide,
     surface_of_tile,
 )
-from tiledunwrap.scratch.records import Record
 from tiledunwrap.stages.solvers import from_surface
+from tiledunwrap.stages.summary import TileSummary
 from tiledunwrap.tiling.grid import Box
-from tiledunwrap.tiling.job import Job, Pipeline
+from tiledunwrap.tiling.job import Job
+from tiledunwrap.tiling.pipeline import Pipeline
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+class SurfaceTerm(NamedTuple):
+    """One strip's share of the surface term along the scene's rim, or the sum of several."""
+
+    rim: Array
+
+
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     green = Green(pipeline.grid.shape)
     strips = Strips.of(pipeline.grid, green.spectrum_cols)
     rows, columns = strips.rows, strips.columns
@@ -37,30 +46,30 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
     return from_surface(pipeline, surface_of_tile, surface)
 
 
-def _sources(job: Job, box: Box, green: Green, strips: Strips, _: None) -> None:
+def _sources(job: Job, box: Box, green: Green, strips: Strips, _: object) -> None:
     window = box.grown(1, job.grid.shape)
     source = divergence(read_guide(job, window))[box.within(window)]
     strips.save_rows(job, "sources", box, green.transform_rows(source))
 
 
-def _surface_term(job: Job, box: Box, green: Green, strips: Strips, _: None) -> Record:
+def _surface_term(job: Job, box: Box, green: Green, strips: Strips, _: object) -> SurfaceTerm:
     spectrum = strips.load_columns(job, "sources", box, np.complex128)
-    return {"rim": green.surface_term_on_rim(spectrum, box.slices[1])}
+    return SurfaceTerm(green.surface_term_on_rim(spectrum, box.slices[1]))
 
 
-def _add(job: Job, shares: list[Record]) -> Record:
-    return {"rim": np.sum([share["rim"] for share in shares], axis=0)}
+def _add(job: Job, shares: list[SurfaceTerm]) -> SurfaceTerm:
+    return SurfaceTerm(np.sum([share.rim for share in shares], axis=0))
 
 
-def _phase_on_rim(job: Job, green: Green, surface_term: Record) -> Array:
-    return green.phase_on_rim(surface_term["rim"])
+def _phase_on_rim(job: Job, green: Green, surface_term: SurfaceTerm) -> Array:
+    return green.phase_on_rim(surface_term.rim)
 
 
 def _both(job: Job, box: Box, green: Green, strips: Strips, rim: Array) -> None:
     spectrum = strips.load_columns(job, "sources", box, np.complex128)
-    job.save_raster("field", box, green.both_terms(spectrum, box.slices[1], rim).astype("c8"))
+    job.save_image("field", box, green.both_terms(spectrum, box.slices[1], rim).astype("c8"))
 
 
-def _restore(job: Job, box: Box, green: Green, strips: Strips, _: None) -> Record:
+def _restore(job: Job, box: Box, green: Green, strips: Strips, _: object) -> Misfit:
     surface = green.restore_rows(strips.load_rows(job, "field", box, "c8").astype(np.complex128))
     return save_surface(job, "surface", box, surface, read_guide(job, box))

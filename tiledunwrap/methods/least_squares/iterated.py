@@ -8,12 +8,12 @@ smoothing error (eq. 3), and is fitted by least squares in turn until it is gone
 from functools import partial
 
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl, wrap
 from tiledunwrap.methods.least_squares.fitting import Wrapped, fit
 from tiledunwrap.methods.least_squares.strips import (
+    Misfit,
     Surface,
     level_surface,
     read_guide,
@@ -22,18 +22,25 @@ from tiledunwrap.methods.least_squares.strips import (
 )
 from tiledunwrap.methods.vortex.field import list_charges
 from tiledunwrap.methods.vortex.multipole import CHARGE
-from tiledunwrap.methods.vortex.reduction import Reduction, accumulate, field_on, reduce_tiles
-from tiledunwrap.scratch.records import Record
+from tiledunwrap.methods.vortex.reduction import (
+    Moments,
+    Reduction,
+    accumulate,
+    field_on,
+    reduce_tiles,
+)
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.stages.solvers import from_surface
+from tiledunwrap.stages.summary import TileSummary
 from tiledunwrap.tiling.grid import Box
-from tiledunwrap.tiling.job import Job, Pipeline
+from tiledunwrap.tiling.job import Job
+from tiledunwrap.tiling.pipeline import Pipeline
 
 MOST_REFITS = 3
 """One is enough unless the smoothing error has residues of its own. Needless ones do no work."""
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     guide = store_guide(pipeline)
     residues = pipeline.each("residues", _residues, guide)
     reduction = pipeline.once("reduce", reduce_tiles, residues, np.empty(0, CHARGE))
@@ -43,17 +50,17 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
     surface = fit(pipeline, "fit", read_guide, guide)
     visible = pipeline.once("level", _visible_phase, hidden)
     for turn in range(1, MOST_REFITS + 1):
-        surface = fit(pipeline, f"refit{turn}", visible, visible, start=surface)
+        surface = fit(pipeline, f"refit{turn}", visible, guide, start=surface)
     return from_surface(pipeline, _with_hidden_phase, surface, hidden)
 
 
-def _residues(job: Job, box: Box, _: None) -> Record:
+def _residues(job: Job, box: Box, _: object) -> Moments:
     loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & box.grown(1, job.grid.shape)
-    charge = curl(angle_steps(job.raster("angle", np.int16).read(loops)))
+    charge = curl(angle_steps(job.image("angle", np.int16).read(loops)))
     return accumulate(job, box, list_charges(charge, box.top, box.left))
 
 
-def _hidden_phase(job: Job, box: Box, reduction: Reduction) -> Record:
+def _hidden_phase(job: Job, box: Box, reduction: Reduction) -> Misfit:
     """Levelled against a phase of 0, so that its principal value jumps as little as it can."""
     return save_surface(job, "hidden", box, field_on(job, box, reduction)[0], np.zeros((1, 1)))
 

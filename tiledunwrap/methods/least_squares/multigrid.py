@@ -3,8 +3,7 @@
 The preconditioner is one V-cycle over blocks of 2 x 2 pixels. Unlike the usual cosine transform it
 knows the weights, and takes any shape of window at the same speed.
 
-All arrays here have a margin of one zero. `weights` has the shape (2, rows, cols): index 0 is the
-edge from a pixel to its right neighbour, index 1 the edge to the one below.
+All arrays here have a margin of one zero. `weights` is an array of edges (see `kernels.phase`).
 """
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from tiledunwrap.kernels.jit import Array, inline, kernel
 
 TOLERANCE = 1e-3
-"""The error, in radians, that may be left in a smooth swell over well-weighted ground."""
+"""The error, in radians, that may be left in a smooth swell where the weights are high."""
 
 MOST_ROUNDS = 200
 """Bounds the time. Real scenes take a few dozen."""
@@ -25,7 +24,7 @@ def solve_weighted(weights: Array, source: Array) -> Array:
     """
     rows, cols = source.shape
     levels = [np.pad(weights.astype(np.float32, copy=False), ((0, 0), (1, 1), (1, 1)))]
-    levels[0][0, :, cols] = levels[0][1, rows] = 0
+    levels[0][1, :, cols] = levels[0][0, rows] = 0
     while max(levels[-1].shape[1:]) > 4:
         levels.append(_coarsen(levels[-1]))
     enough = TOLERANCE**2 * float(levels[0].max())
@@ -66,19 +65,19 @@ def _coarsen(weights: Array) -> Array:
     for row in range(1, rows + 1):
         for col in range(1, cols + 1):
             if col % 2 == 0:
-                coarse[0, (row + 1) >> 1, col >> 1] += weights[0, row, col] / 2
+                coarse[1, (row + 1) >> 1, col >> 1] += weights[1, row, col] / 2
             if row % 2 == 0:
-                coarse[1, row >> 1, (col + 1) >> 1] += weights[1, row, col] / 2
+                coarse[0, row >> 1, (col + 1) >> 1] += weights[0, row, col] / 2
     return coarse
 
 
 @inline
 def _outflow(weights: Array, x: Array, row: int, col: int) -> float:
     return float(
-        weights[0, row, col] * (x[row, col] - x[row, col + 1])
-        + weights[0, row, col - 1] * (x[row, col] - x[row, col - 1])
-        + weights[1, row, col] * (x[row, col] - x[row + 1, col])
-        + weights[1, row - 1, col] * (x[row, col] - x[row - 1, col])
+        weights[1, row, col] * (x[row, col] - x[row, col + 1])
+        + weights[1, row, col - 1] * (x[row, col] - x[row, col - 1])
+        + weights[0, row, col] * (x[row, col] - x[row + 1, col])
+        + weights[0, row - 1, col] * (x[row, col] - x[row - 1, col])
     )
 
 
@@ -91,8 +90,8 @@ def _relax(weights: Array, source: Array, x: Array, way: int) -> None:
             row = lead - lag
             if 1 <= row <= rows:
                 for col in range(1 + (row + lag + (way < 0)) % 2, cols + 1, 2):
-                    total = weights[0, row, col] + weights[0, row, col - 1]
-                    total += weights[1, row, col] + weights[1, row - 1, col]
+                    total = weights[1, row, col] + weights[1, row, col - 1]
+                    total += weights[0, row, col] + weights[0, row - 1, col]
                     if total > 0:
                         x[row, col] += (source[row, col] - _outflow(weights, x, row, col)) / total
 

@@ -3,14 +3,13 @@
 A cosine transform solves for the whole scene at once, so the tiles leave no trace.
 """
 
-from dask.task_spec import TaskRef
-
 from tiledunwrap.methods.least_squares.fitting import fit
 from tiledunwrap.methods.least_squares.strips import read_guide, store_guide, surface_of_tile
 from tiledunwrap.stages.solvers import from_surface
-from tiledunwrap.tiling.job import Pipeline
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.pipeline import Pipeline
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     surface = fit(pipeline, "fit", read_guide, store_guide(pipeline))
     return from_surface(pipeline, surface_of_tile, surface)

@@ -5,15 +5,15 @@ square of the lesser of the two pixels' weights, which are their debiased square
 """
 
 import numpy as np
-from dask.task_spec import TaskRef
 from scipy import ndimage
 
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.phase import CYCLE, wrapped_steps
+from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, wrapped_steps
 from tiledunwrap.methods.least_squares.multigrid import solve_weighted
 from tiledunwrap.methods.path_following.flood import flood
 from tiledunwrap.stages.solvers import tile_by_tile
-from tiledunwrap.tiling.job import Pipeline
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.pipeline import Pipeline
 
 LEAST_WEIGHT = 0.01
 """A squared coherence under this cannot be told from none, and more contrast takes more rounds."""
@@ -21,10 +21,8 @@ LEAST_WEIGHT = 0.01
 GAP_WEIGHT = 0.001
 """Pixels without data bend no neighbour measurably, but still carry a level over to islands."""
 
-_EDGE_ENDS = (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1, :], np.s_[1:, :])
 
-
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     return tile_by_tile(pipeline, solve)
 
 
@@ -38,7 +36,8 @@ def solve(phase: Array, valid: Array, weight: Array) -> Array:
     cycles = flood(steps, np.zeros(steps.shape, np.bool_), valid)
     squared = np.where(valid, np.maximum(weight, LEAST_WEIGHT), np.float32(GAP_WEIGHT)) ** 2
     weights, source = np.zeros(steps.shape, np.float32), np.zeros(phase.shape)
-    for axis, (here, there) in enumerate(_EDGE_ENDS):
+    for axis in 1, 0:
+        here, there = EDGE_ENDS[axis]
         weights[axis][here] = np.minimum(squared[here], squared[there])
         pull = CYCLE * (steps[axis][here] + cycles[here] - cycles[there]) * weights[axis][here]
         source[there] += pull

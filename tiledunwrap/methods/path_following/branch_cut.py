@@ -1,16 +1,15 @@
 """`branch-cut`: Goldstein, Zebker and Werner's (1988) cuts, then a flood fill round them."""
 
-from dask.task_spec import TaskRef
-
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import curl, wrapped_steps
 from tiledunwrap.methods.path_following.branches import goldstein_cuts
 from tiledunwrap.methods.path_following.flood import flood
 from tiledunwrap.stages.solvers import tile_by_tile
-from tiledunwrap.tiling.job import Pipeline
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.pipeline import Pipeline
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     return tile_by_tile(pipeline, solve)
 
 

@@ -5,8 +5,8 @@ each way, whose outer ring is the border. Corners that a cut or an area of unusa
 are one tree, with one net charge; the border's tree takes any charge. A cut leaves open each edge
 that would close a loop, so that cuts alone never isolate a pixel.
 
-Cuts are bool (2, rows, cols): index 0 is the edge from a pixel to its right neighbour, index 1 the
-edge to the one below. Distances are those of square search boxes.
+Cuts are a bool array of edges (see `kernels.phase`). Distances are the larger of those along rows
+and along columns, since each search grows as a square.
 """
 
 from typing import NamedTuple
@@ -42,7 +42,7 @@ class _Forest(NamedTuple):
 
 
 def goldstein_cuts(charge: Array, usable: Array) -> Array:
-    """Grow a box round each residue, join whatever it meets, and stop when the tree is balanced.
+    """Grow a square round each residue, join whatever it meets, and stop when the tree is balanced.
 
     `charge` has the shape of `usable` and belongs to the loop right of and below its pixel. An
     area that is not `usable` is one residue with the sum of its charges.
@@ -121,10 +121,10 @@ def _cut(forest: _Forest, start: int, end: int, kind: int) -> None:
     forest.kind[corner] = max(forest.kind[corner], kind)
     for _ in range(abs(down) + abs(across)):
         if balance > 0:
-            edge = 0, min(row, row + np.sign(down)), col - 1
+            edge = 1, min(row, row + np.sign(down)), col - 1
             row, balance = row + np.sign(down), balance - 2 * abs(across)
         else:
-            edge = 1, row - 1, min(col, col + np.sign(across))
+            edge = 0, row - 1, min(col, col + np.sign(across))
             col, balance = col + np.sign(across), balance + 2 * abs(down)
         before, corner = corner, row * forest.width + col
         forest.kind[corner] = max(forest.kind[corner], kind)
@@ -134,7 +134,7 @@ def _cut(forest: _Forest, start: int, end: int, kind: int) -> None:
 
 @part
 def _spread(forest: _Forest, queue: Array, seen: Array, corner: int) -> None:
-    """Widen the box that reached `corner`: offer its eight neighbours, one step farther out."""
+    """Widen the square that reached `corner`: offer its eight neighbours, one step farther out."""
     row, col = divmod(corner, forest.width)
     search, distance = seen[corner, _SEARCH], seen[corner, _DISTANCE] + 1
     for down in (0, -1, 1):
@@ -202,7 +202,7 @@ def _join_lone_residues(forest: _Forest, queue: Array) -> None:
 
 @part
 def _on_ring(forest: _Forest, corner: int, distance: int, step: int) -> int:
-    """What `step` looks for, on the rim of the box round `corner`; the sides' middles go first."""
+    """What `step` looks for, on the square round `corner`. The middles of its sides go first."""
     row, col = divmod(corner, forest.width)
     height, own = forest.kind.size // forest.width, _excess(forest, corner)
     for place in range(2 * distance + 1):

@@ -1,7 +1,6 @@
 """`equivalent-residues`: each poor region is one charge (Jiang, Zhu and Zhu 2013, section 2.2)."""
 
 import numpy as np
-from dask.task_spec import TaskRef
 from scipy import ndimage
 
 from tiledunwrap.kernels.jit import Array
@@ -10,14 +9,15 @@ from tiledunwrap.methods.path_following.branches import equivalent_cuts
 from tiledunwrap.methods.path_following.flood import flood
 from tiledunwrap.methods.path_following.growth import grow, roughness
 from tiledunwrap.stages.solvers import tile_by_tile
-from tiledunwrap.tiling.job import Pipeline
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.pipeline import Pipeline
 
 LONE_SHARE = 0.25
 """The paper asks for "a suitable threshold" of quality, at which most residues lie in poor regions
 and a few stay outside. This is the share of the residues whose own pixel stays good."""
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     return tile_by_tile(pipeline, solve)
 
 

@@ -9,7 +9,7 @@ from tiledunwrap.methods.path_following.buckets import ABSENT, empty_queue, offe
 def flood(steps: Array, cuts: Array, usable: Array) -> Array:
     """Each pixel's whole cycles, as int32, summed from the edges' `steps` along open paths.
 
-    `steps` and `cuts` are (2, rows, cols): the edges to the right, then those downwards. A path
+    `steps` and `cuts` are arrays of edges (see `kernels.phase`). A path
     crosses a cut or a pixel that is not `usable` only to reach what no open path does.
     """
     cycles = np.zeros(usable.size, np.int32)
@@ -26,9 +26,9 @@ def _flood(
     pixel = int(np.argmax(usable))
     while pixel != ABSENT:
         done[pixel] = True
-        for axis, sign in ((0, -1), (0, 1), (1, -1), (1, 1)):
-            near = pixel + sign * (cols if axis else 1)
-            inside = 0 <= near < usable.size if axis else 0 <= pixel % cols + sign < cols
+        for axis, sign in ((1, -1), (1, 1), (0, -1), (0, 1)):
+            near = pixel + sign * (1 if axis else cols)
+            inside = 0 <= pixel % cols + sign < cols if axis else 0 <= near < usable.size
             if inside and not done[near]:
                 edge = min(pixel, near)
                 is_open = usable[pixel] and usable[near] and not cuts[axis, edge]

@@ -4,15 +4,15 @@ Jiang, Zhu and Zhu (2013), eq. 4-8, who take it from Xu and Cumming.
 """
 
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods.path_following.growth import grow, roughness
 from tiledunwrap.stages.solvers import tile_by_tile
-from tiledunwrap.tiling.job import Pipeline
+from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.tiling.pipeline import Pipeline
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     return tile_by_tile(pipeline, solve)
 
 

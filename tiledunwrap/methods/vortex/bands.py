@@ -29,8 +29,8 @@ CELL = 16
 WIDE = (8, 16, 32, 32, 16)
 """Their Gaussian widths in pixels. Narrow ones come first: a wide blur erases a steep residual."""
 
-SHORE = 2
-"""Cells around sea and holes that belong to their void: the blur puts their residues there."""
+VOID_MARGIN = 2
+"""A void takes in this many cells around it, because the blur moves its residues there."""
 
 NARROW = ((8, 8), (4, 4))
 """Width and cell of the bands that each tile adds. They stay under half a cycle: no unwrapping."""
@@ -44,13 +44,8 @@ _TRUNCATE = 3.0
 def pooled(residual: Array, quality: Array, cell: int) -> Array:
     """The residual's phasors, times a guide's `quality`, summed over cells: (2, rows, cols)."""
     sums = np.empty((2, *(-(-size // cell) for size in residual.shape)), np.float32)
-    _pool(
-        np.ascontiguousarray(residual),
-        quality,
-        cell,
-        np.zeros((2, cell * sums.shape[2]), np.float32),
-        sums,
-    )
+    columns = np.zeros((2, cell * sums.shape[2]), np.float32)
+    _pool(np.ascontiguousarray(residual), quality, cell, columns, sums)
     return sums
 
 
@@ -61,8 +56,8 @@ def _pool(residual: Array, quality: Array, cell: int, columns: Array, sums: Arra
         for row in range(band * cell, min(band * cell + cell, rows)):
             for col in range(cols):
                 cosine, sine = phasor(residual[row, col])
-                live = (quality[row, col] != 0) & (quality[row, col] != -ONE)
-                weight = f32(max(quality[row, col], ONE // 1000)) if live else f32(0)
+                coherent = (quality[row, col] != 0) & (quality[row, col] != -ONE)
+                weight = f32(max(quality[row, col], ONE // 1000)) if coherent else f32(0)
                 columns[0, col] += weight * cosine
                 columns[1, col] += weight * sine
         for plane in range(2):
@@ -78,15 +73,14 @@ def _pool(residual: Array, quality: Array, cell: int, columns: Array, sums: Arra
 def wide_bands(sums: Array) -> Array:
     """The sum of the wide bands, float32 radians, from the whole scene's `pooled` residual."""
     residual, total = sums[0] + 1j * sums[1], np.zeros(sums.shape[1:], np.float32)
-    voids = label_voids(ndimage.maximum_filter(residual == 0, 2 * SHORE + 1))
-    # Cuts in a void keep off its shore.
-    price = (1 + np.abs(residual) * (2000 / max(np.abs(residual).max(), 1))).astype(np.uint16)
+    voids = label_voids(ndimage.maximum_filter(residual == 0, 2 * VOID_MARGIN + 1))
+    # Cuts in a void keep away from its border, where the residual is strong.
+    cost = (1 + np.abs(residual) * (2000 / max(np.abs(residual).max(), 1))).astype(np.uint16)
     for width in WIDE:
         band = gaussian(residual * _phasors(-total), width / CELL, _TRUNCATE)
-        surface = _unwrap_band(angles(np.angle(band)), voids, price)
-        total += surface + np.angle(np.sum(band * _phasors(-surface), dtype=complex)).astype(
-            np.float32
-        )
+        surface = _unwrap_band(angles(np.angle(band)), voids, cost)
+        level = np.angle(np.sum(band * _phasors(-surface), dtype=complex))
+        total += surface + level.astype(np.float32)
     return total
 
 
@@ -96,7 +90,7 @@ def _phasors(phase: Array) -> Array:
     return phasors
 
 
-def _unwrap_band(angle: Array, voids: Array, price: Array) -> Array:
+def _unwrap_band(angle: Array, voids: Array, cost: Array) -> Array:
     """The vortex method on one small array of int16 angles: the surface, in float32 radians."""
     steps, shape = angle_steps(angle), (angle.shape[0], angle.shape[1])
     images = list(with_images(_outside(list_charges(curl(steps)), voids), shape))
@@ -104,11 +98,11 @@ def _unwrap_band(angle: Array, voids: Array, price: Array) -> Array:
     far = reduce_moments((moments(each, size) for each in images), shape, size)
     near = inside(np.concatenate(images), reach(rows, size), reach(cols, size))
     field, turns = vortex_field(near, far, size, rows, cols)
-    return compensated(angle, field, steps, cut_voids(steps, turns, voids > 0, price))
+    return compensated(angle, field, steps, cut_voids(steps, turns, voids > 0, cost))
 
 
 def _outside(charges: Array, voids: Array) -> Array:
-    """The charges outside voids, and the net charge of each void that is short of the edge."""
+    """The charges outside voids, and the net charge of each void that does not reach the edge."""
     void = void_of(charges, voids)
     numbers, firsts, which = np.unique(void, return_index=True, return_inverse=True)
     net = charges[firsts]

@@ -11,10 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
 from tiledunwrap.kernels.phase import CYCLE
-from tiledunwrap.methods.vortex.multipole import CHARGE, TERMS, Boxes, boxes_over, moments, series
+from tiledunwrap.methods.vortex.multipole import (
+    CHARGE,
+    TERMS,
+    Expansions,
+    moments,
+    series,
+    squares_over,
+)
 
 LEAF = 32
-"""The smallest boxes. Smaller ones need more series, and larger ones more work for each residue."""
+"""The smallest squares. Smaller ones need more series, and larger ones more work per residue."""
 
 _SIDE = LEAF + 1  # a leaf is evaluated one pixel into the next, which links their branches
 _SPAN = np.arange(-2 * LEAF, 2 * LEAF + 1) - 0.5
@@ -58,24 +65,24 @@ def with_images(charges: Array, shape: tuple[int, int]) -> Iterator[Array]:
         )
 
 
-def reduce_moments(parts: Iterable[Boxes], shape: tuple[int, int], size: int) -> Boxes:
-    """The series of the scene's boxes, from the moments of all charges and images in any pieces."""
-    total = Boxes.zeros(*(boxes_over(range(-pixels, 2 * pixels), size) for pixels in shape))
-    for piece in parts:
-        total.add(piece)
+def reduce_moments(parts: Iterable[Expansions], shape: tuple[int, int], size: int) -> Expansions:
+    """The series of the scene's squares, from the moments of all charges and images, in parts."""
+    total = Expansions.zeros(*(squares_over(range(-pixels, 2 * pixels), size) for pixels in shape))
+    for each in parts:
+        total.add(each)
     levels = max(total.rows.stop, total.cols.stop).bit_length()
-    rows, cols = (boxes_over(range(pixels), size) for pixels in shape)
+    rows, cols = (squares_over(range(pixels), size) for pixels in shape)
     return series(total, rows, cols, levels)
 
 
 def reach(pixels: range, size: int) -> range:
-    """The loops whose charges the series of these pixels' boxes leave out."""
-    boxes = boxes_over(pixels, size)
-    return range((boxes.start - 1) * size, (boxes.stop + 1) * size)
+    """The loops whose charges the series of these pixels' squares leave out."""
+    squares = squares_over(pixels, size)
+    return range((squares.start - 1) * size, (squares.stop + 1) * size)
 
 
 def vortex_field(
-    near: Array, far: Boxes, size: int, rows: range, cols: range
+    near: Array, far: Expansions, size: int, rows: range, cols: range
 ) -> tuple[Array, Array]:
     """The field on the given pixels: float32 radians, and the int16 *turns* of each edge.
 
@@ -83,7 +90,7 @@ def vortex_field(
     has many branches. An edge's turns are the cycles by which it changes branch there, so the true
     gradient is the difference less those, and the curl of the turns cancels the charges exactly.
     """
-    leaves = boxes_over(rows, LEAF), boxes_over(cols, LEAF)
+    leaves = squares_over(rows, LEAF), squares_over(cols, LEAF)
     terms = series(moments(near, LEAF), *leaves, (size // LEAF).bit_length() - 1, far).terms.copy()
     terms[..., 0].imag %= CYCLE
 
@@ -97,16 +104,8 @@ def vortex_field(
 
     field = np.empty((LEAF * len(leaves[0]), LEAF * len(leaves[1])), np.float32)
     turns = np.zeros((2, *field.shape), np.int16)
-    _evaluate(
-        terms.astype(np.complex64),
-        near,
-        begin,
-        _VORTEX,
-        _PLACES,
-        np.empty((2, _SIDE**2), np.float32),
-        field,
-        turns,
-    )
+    sums = np.empty((2, _SIDE**2), np.float32)
+    _evaluate(terms.astype(np.complex64), near, begin, _VORTEX, _PLACES, sums, field, turns)
     wanted = slice(rows.start - top, rows.stop - top), slice(cols.start - left, cols.stop - left)
     return field[wanted], turns[:, *wanted]
 
@@ -136,16 +135,16 @@ def _evaluate(
                         patch[j] += f32(charge) * seen[j]
                     if 0 <= row < LEAF:  # the elementary vortex jumps along a ray to the left
                         for j in range(min(col + 1, LEAF)):
-                            turns[1, top + row, left + j] += charge
+                            turns[0, top + row, left + j] += charge
             for line in range(LEAF):
                 for j in range(LEAF):
                     field[u64(top + line), u64(left + j)] = patch[u64(_SIDE * line + j)]
                 if x + 1 < across:
                     jump = field[top + line, left + LEAF] - patch[_SIDE * line + LEAF]
-                    turns[0, top + line, left + LEAF - 1] += np.int16(np.rint(jump / CYCLE))
+                    turns[1, top + line, left + LEAF - 1] += np.int16(np.rint(jump / CYCLE))
                 if y + 1 < down:
                     jump = field[top + LEAF, left + line] - patch[_SIDE * LEAF + line]
-                    turns[1, top + LEAF - 1, left + line] += np.int16(np.rint(jump / CYCLE))
+                    turns[0, top + LEAF - 1, left + line] += np.int16(np.rint(jump / CYCLE))
 
 
 @part

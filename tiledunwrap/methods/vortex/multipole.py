@@ -1,9 +1,9 @@
 """The fast multipole method for `sum q log(z - z_k)` (Greengard and Rokhlin 1987).
 
-Its imaginary part is the vortex field. With `z = col + i row`, the scene is divided into square
-boxes from its first pixel on. A box has *moments*, which stand for its charges when seen from afar,
-and a *series*, which gives the field inside it of all charges beyond its eight neighbours. Both are
-in units of the box's size, so the same matrices translate them at every level.
+Its imaginary part is the vortex field. With `z = col + i row`, the scene is divided into a
+quadtree of squares from its first pixel on. A square has two expansions: its *moments* stand for
+its charges when seen from afar, and its *series* gives the field inside it of all charges beyond
+its eight neighbours. Both are in units of its size, so the same matrices serve every level.
 """
 
 from dataclasses import dataclass
@@ -22,15 +22,15 @@ CHARGE = np.dtype([("row", "i4"), ("col", "i4"), ("charge", "i4")])
 
 
 @dataclass(frozen=True)
-class Boxes:
-    """Coefficients (rows, cols, TERMS) for a rectangle of boxes that starts at box (top, left)."""
+class Expansions:
+    """Coefficients (rows, cols, TERMS) for a rectangle of squares, from square (top, left) on."""
 
     top: int
     left: int
     terms: Array
 
     @classmethod
-    def zeros(cls, rows: range, cols: range) -> "Boxes":
+    def zeros(cls, rows: range, cols: range) -> "Expansions":
         return cls(rows.start, cols.start, np.zeros((len(rows), len(cols), TERMS), np.complex128))
 
     @property
@@ -45,22 +45,24 @@ class Boxes:
         down = slice(rows.start - self.top, rows.stop - self.top)
         return self.terms[down, cols.start - self.left : cols.stop - self.left]
 
-    def add(self, other: "Boxes") -> None:
+    def add(self, other: "Expansions") -> None:
         self.part(other.rows, other.cols)[:] += other.terms
 
 
-def boxes_over(pixels: range, size: int) -> range:
+def squares_over(pixels: range, size: int) -> range:
     return range(pixels.start // size, -(-pixels.stop // size))
 
 
-def moments(charges: Array, size: int) -> Boxes:
-    """The moments of boxes of `size` pixels, over the rectangle that holds the charges."""
+def moments(charges: Array, size: int) -> Expansions:
+    """The moments of squares of `size` pixels, over the rectangle that holds the charges."""
     if charges.size == 0:
-        return Boxes.zeros(range(0), range(0))
+        return Expansions.zeros(range(0), range(0))
     spans = (range(charges[key].min(), charges[key].max() + 1) for key in ("row", "col"))
-    boxes = Boxes.zeros(*(boxes_over(span, size) for span in spans))
-    _accumulate(charges.view(np.int32).reshape(-1, 3), size, boxes.top, boxes.left, boxes.terms)
-    return boxes
+    squares = Expansions.zeros(*(squares_over(span, size) for span in spans))
+    _accumulate(
+        charges.view(np.int32).reshape(-1, 3), size, squares.top, squares.left, squares.terms
+    )
+    return squares
 
 
 @kernel
@@ -68,39 +70,37 @@ def _accumulate(charges: Array, size: int, top: int, left: int, terms: Array) ->
     for i in range(charges.shape[0]):
         (down, row), (across, col) = divmod(charges[i, 0], size), divmod(charges[i, 1], size)
         place = complex((col + 0.5) / size - 0.5, (row + 0.5) / size - 0.5)
-        power, box = complex(charges[i, 2]), terms[down - top, across - left]
-        box[0] += power
+        power, square = complex(charges[i, 2]), terms[down - top, across - left]
+        square[0] += power
         for k in range(1, TERMS):
             power *= place
-            box[k] -= power * (1 / k)
+            square[k] -= power * (1 / k)
 
 
 def series(
-    sources: Boxes, rows: range, cols: range, levels: int, far: Boxes | None = None
-) -> Boxes:
-    """The series of the given boxes, from the moments of boxes of the same size.
+    sources: Expansions, rows: range, cols: range, levels: int, far: Expansions | None = None
+) -> Expansions:
+    """The series of the given squares, from the moments of squares of the same size.
 
     `far` holds the series `levels` levels up, which account for all that lies beyond the neighbours
     there. Without it, those neighbours must hold every charge.
     """
+    if levels == 0 and far is not None:
+        return Expansions(rows.start, cols.start, far.part(rows, cols))
     if levels == 0:
-        return (
-            Boxes.zeros(rows, cols)
-            if far is None
-            else Boxes(rows.start, cols.start, far.part(rows, cols))
-        )
+        return Expansions.zeros(rows, cols)
     upward, across, downward = _translations()
-    parents = Boxes.zeros(boxes_over(sources.rows, 2), boxes_over(sources.cols, 2))
+    parents = Expansions.zeros(squares_over(sources.rows, 2), squares_over(sources.cols, 2))
     _between_levels(*_real(sources), *_real(parents), upward, True)
-    above = series(parents, boxes_over(rows, 2), boxes_over(cols, 2), levels - 1, far)
-    targets = Boxes.zeros(rows, cols)
+    above = series(parents, squares_over(rows, 2), squares_over(cols, 2), levels - 1, far)
+    targets = Expansions.zeros(rows, cols)
     _between_levels(*_real(targets), *_real(above), downward, False)
     _within_level(*_real(sources), *_real(targets), across)
     return targets
 
 
-def _real(boxes: Boxes) -> tuple[Array, int, int]:
-    return np.ascontiguousarray(boxes.terms).view(np.float64), boxes.top, boxes.left
+def _real(squares: Expansions) -> tuple[Array, int, int]:
+    return np.ascontiguousarray(squares.terms).view(np.float64), squares.top, squares.left
 
 
 @cache
@@ -150,10 +150,8 @@ def _between_levels(
 ) -> None:
     for row in range(top, top + children.shape[0]):
         for col in range(left, left + children.shape[1]):
-            child, parent = (
-                children[row - top, col - left],
-                parents[row // 2 - parent_top, col // 2 - parent_left],
-            )
+            child = children[row - top, col - left]
+            parent = parents[row // 2 - parent_top, col // 2 - parent_left]
             _translate(child if up else parent, matrices[row % 2, col % 2], parent if up else child)
 
 

@@ -4,8 +4,10 @@ Each residue gets a counter-vortex. The field is linear in the residues, so it c
 tile, and the result is the whole scene's whatever the tiles are.
 """
 
+from dataclasses import astuple
+from typing import NamedTuple
+
 import numpy as np
-from dask.task_spec import TaskRef
 
 from tiledunwrap.kernels.blur import enlarge
 from tiledunwrap.kernels.edges import weigh_edges
@@ -21,20 +23,39 @@ from tiledunwrap.methods.vortex.bands import (
     wide_bands,
 )
 from tiledunwrap.methods.vortex.field import list_charges
-from tiledunwrap.methods.vortex.reduction import Reduction, accumulate, field_on, reduce_tiles
+from tiledunwrap.methods.vortex.reduction import (
+    Moments,
+    Reduction,
+    accumulate,
+    field_on,
+    reduce_tiles,
+)
 from tiledunwrap.methods.vortex.void_cuts import cut_voids
-from tiledunwrap.methods.vortex.voids import spared_charges, survey_voids
-from tiledunwrap.scratch.records import Record
+from tiledunwrap.methods.vortex.voids import Voids, find_voids, spared_charges
 from tiledunwrap.stages.guide import Tile, guided_tile
-from tiledunwrap.stages.summary import nearest_cycles, settle
-from tiledunwrap.stages.validation import read_window
+from tiledunwrap.stages.inputs import read_window
+from tiledunwrap.stages.summary import Freedom, TileSummary, nearest_cycles, summarise_tile
 from tiledunwrap.tiling.grid import Box
-from tiledunwrap.tiling.job import Job, Pipeline
+from tiledunwrap.tiling.job import Job
+from tiledunwrap.tiling.pipeline import Pipeline
 
-_KEPT = "angle", "quality", "wide_quality"
+_KEPT = "angle", "quality", "wide_quality"  # the parts of the guide that the last pass needs again
 
 
-def recipe(pipeline: Pipeline) -> list[TaskRef]:
+class Residues(NamedTuple):
+    """What the first pass says of a tile."""
+
+    moments: Moments
+    voids: Voids
+
+
+class Residual(NamedTuple):
+    """What the second pass says of a tile: the `pooled` residual of its cells."""
+
+    sums: Array
+
+
+def recipe(pipeline: Pipeline) -> list[TileSummary]:
     summaries = pipeline.each("residues", _find_residues)
     reduction = pipeline.once("reduce", _reduce, summaries)
     residuals = pipeline.each("residual", _pool_residual, reduction)
@@ -42,53 +63,48 @@ def recipe(pipeline: Pipeline) -> list[TaskRef]:
     return pipeline.each("solve", _integrate, reduction, bands)
 
 
-def _find_residues(job: Job, box: Box) -> Record:
+def _find_residues(job: Job, box: Box) -> Residues:
     tile = guided_tile(job, box, HALO, fill=job.options.guide)
     for name in _KEPT:
-        job.save_raster(name, box, getattr(tile.guide, name)[tile.core])
+        job.save_image(name, box, getattr(tile.guide, name)[tile.core])
     charges = list_charges(curl(angle_steps(tile.guide.angle)))
-    charges, voids = survey_voids(box, tile.window, charges, np.isnan(tile.guide.phase))
-    return accumulate(job, box, charges) | voids
+    charges, voids = find_voids(box, tile.window, charges, np.isnan(tile.guide.unfiltered))
+    return Residues(accumulate(job, box, charges), voids)
 
 
-def _reduce(job: Job, tiles: list[Record]) -> Reduction:
-    spared = spared_charges(job.grid, tiles)
+def _reduce(job: Job, tiles: list[Residues]) -> Reduction:
+    spared = spared_charges(job.grid, [tile.voids for tile in tiles])
     spared["charge"] *= -1  # the tiles have counted them already
-    return reduce_tiles(job, tiles, spared)
+    return reduce_tiles(job, [tile.moments for tile in tiles], spared)
 
 
 def _cells(box: Box) -> Box:
     """The cells whose first pixel is in `box`."""
-    return Box(*(-(-edge // CELL) for edge in (box.top, box.bottom, box.left, box.right)))
+    return Box(*(-(-edge // CELL) for edge in astuple(box)))
 
 
-def _pool_residual(job: Job, box: Box, reduction: Reduction) -> Record:
+def _pool_residual(job: Job, box: Box, reduction: Reduction) -> Residual:
     """The phase less the compensated surface is the field itself (eq. 7)."""
     cells, (rows, cols) = _cells(box), job.grid.shape
     if 0 in cells.shape:
-        return {"sums": np.zeros((2, *cells.shape), np.float32)}
-    window = Box(
-        CELL * cells.top,
-        min(CELL * cells.bottom, rows),
-        CELL * cells.left,
-        min(CELL * cells.right, cols),
-    )
-    quality = job.raster("wide_quality", np.int16).read(window)
-    return {"sums": pooled(field_on(job, window, reduction)[0], quality, CELL)}
+        return Residual(np.zeros((2, *cells.shape), np.float32))
+    window = Box(*(CELL * edge for edge in astuple(cells))) & Box(0, rows, 0, cols)
+    quality = job.image("wide_quality", np.int16).read(window)
+    return Residual(pooled(field_on(job, window, reduction)[0], quality, CELL))
 
 
-def _unwrap_wide_bands(job: Job, tiles: list[Record]) -> Array:
+def _unwrap_wide_bands(job: Job, tiles: list[Residual]) -> Array:
     rows, cols = job.grid.shape
     sums = np.empty((2, *_cells(Box(0, rows, 0, cols)).shape), np.float32)
     for box, tile in zip(job.grid, tiles, strict=True):
-        sums[:, *_cells(box).slices] = tile["sums"]
+        sums[:, *_cells(box).slices] = tile.sums
     return wide_bands(sums)
 
 
-def _integrate(job: Job, box: Box, reduction: Reduction, bands: Array) -> Record:
+def _integrate(job: Job, box: Box, reduction: Reduction, bands: Array) -> TileSummary:
     window = box.grown(NARROW_HALO, job.grid.shape, ALIGN)
     phase, _ = read_window(job.inputs, window)
-    guide = Guide(phase, *(job.raster(name, np.int16).read(window) for name in _KEPT))
+    guide = Guide(phase, *(job.image(name, np.int16).read(window) for name in _KEPT))
 
     residual, turns = field_on(job, window, reduction)
     residual = residual - enlarge(bands, CELL, *window.ranges)
@@ -98,11 +114,7 @@ def _integrate(job: Job, box: Box, reduction: Reduction, bands: Array) -> Record
     del residual, steps, turns
 
     tile = Tile(box, window, guide)
-    return settle(
-        job,
-        tile,
-        weigh_edges(guide),
-        nearest_cycles(tile, surface),
-        "movable" if empty.any() else "rigid",
-        surface=surface,
-    )
+    # Without a void, the tile is right up to one constant. A void's cuts may differ next door.
+    freedom: Freedom = "movable" if empty.any() else "rigid"
+    cycles = nearest_cycles(tile, surface)
+    return summarise_tile(job, tile, weigh_edges(guide), cycles, freedom, surface=surface)

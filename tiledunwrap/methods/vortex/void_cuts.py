@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from tiledunwrap.kernels.cuts import minimum_cuts
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.phase import curl
+from tiledunwrap.kernels.phase import EDGE_ENDS, curl
 
 _WALL = 60000  # the cost of a cut outside all voids
 
@@ -27,14 +27,13 @@ def void_of(charges: Array, voids: Array) -> Array:
     return touched
 
 
-def cut_voids(steps: Array, turns: Array, empty: Array, price: Array | int = 1) -> Array:
+def cut_voids(steps: Array, turns: Array, empty: Array, cost: Array | int = 1) -> Array:
     """`turns` plus the cheapest cuts that cancel what curl `steps + turns` has in the voids."""
     if not (empty.any() and (charge := curl(turns + steps)).any()):
         return turns
-    price = np.where(empty, price, np.uint16(_WALL))
+    cost = np.where(empty, cost, np.uint16(_WALL))
     costs = np.ones((*steps.shape, 2), np.uint16)
-    for way in range(2):
-        np.minimum(price[:, :-1], price[:, 1:], out=costs[0, :, :-1, way])
-        np.minimum(price[:-1], price[1:], out=costs[1, :-1, :, way])
+    for axis, (start, end) in enumerate(EDGE_ENDS):
+        costs[axis, *start, 0] = costs[axis, *start, 1] = np.minimum(cost[start], cost[end])
     cut: Array = turns + minimum_cuts(charge, costs)
     return cut

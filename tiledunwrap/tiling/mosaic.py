@@ -1,4 +1,4 @@
-"""An image of the scene's size in scratch, written box by box and read by any window."""
+"""An image of the scene's size that is written box by box, and read by any window."""
 
 from dataclasses import dataclass
 
@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.scratch.records import Store
-from tiledunwrap.tiling.grid import Box, Grid
+from tiledunwrap.tiling.grid import Box, TileGrid
+from tiledunwrap.tiling.records import Records
 
 
 @dataclass(frozen=True)
-class Raster:
-    """One plain record for each box of `grid`."""
+class Mosaic:
+    """One uncompressed record for each box of `grid`."""
 
-    store: Store
-    grid: Grid
+    store: Records
+    grid: TileGrid
     names: tuple[str, ...]
     dtype: DTypeLike
 
@@ -29,10 +29,6 @@ class Raster:
             if stop > start:
                 rows = slice(start * every - box.top, shared.bottom - box.top, every)
                 target = image[start - first : stop - first, shared.within(window)[1]]
-                self.store.copy(
-                    self.names[self.grid.index(box)],
-                    "pixels",
-                    (rows, shared.within(box)[1]),
-                    target,
-                )
+                name = self.names[self.grid.index(box)]
+                self.store.copy(name, "pixels", (rows, shared.within(box)[1]), target)
         return image
