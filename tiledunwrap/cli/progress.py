@@ -4,11 +4,12 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rich.progress import Progress, TaskID
+    from rich.progress import Progress
 
 _POLL_SECONDS = 0.5
 _ALWAYS = ("read", "solve", "stitch", "label", "write")
@@ -17,44 +18,46 @@ _ALWAYS = ("read", "solve", "stitch", "label", "write")
 def stages(keys: Iterable[Any]) -> dict[Any, str]:
     """The stage of each task that deserves a bar, in the order of the work.
 
-    `unwrap` names its tasks (`STAGE-TOKEN`, number), with one token for all. A step that is
-    a single task is quick, and gets no bar unless it is a main one.
+    A stage is what dask's dashboard calls the task. `unwrap` numbers its tasks in order, and the
+    writes come last. A single task is quick, and gets no bar unless its stage is a main one.
     """
-    named = [(key, *str(key[0]).rpartition("-")[::2]) for key in keys if isinstance(key, tuple)]
-    tokens = {token for _, name, token in named if name == "scratch"}
-    ours = sorted((key[1:], name, key) for key, name, token in named if token in tokens)
-    found = {key: "read" if name.startswith("read-") else name for _, name, key in ours}
-    found = {key: name for key, name in found.items() if name not in ("unw", "conncomp")}
-    found |= {key: "write" for key, name, _ in named if "write" in name.split("-")}
+    from dask.utils import key_split
+
+    words = {key: key_split(key).split("-") for key in keys if isinstance(key, tuple)}
+    numbered = [key for key in words if len(key) == 2 and isinstance(key[1], int)]
+    numbered.sort(key=lambda key: key[1])
+    found = {key: words[key][0] for key in numbered if "write" not in words[key]}
+    found |= {key: "write" for key in words if "write" in words[key]}
     counts = Counter(found.values())
     return {key: name for key, name in found.items() if counts[name] > 1 or name in _ALWAYS}
 
 
-class Bars:
-    """One bar for each stage of a computation."""
+def _show(display: "Progress", stage: str, started: bool, **counts: Any) -> None:
+    """Update the bar of `stage`, which is added if it is new."""
+    bars = {bar.description: bar.id for bar in display.tasks}
+    bar = bars[stage] if stage in bars else display.add_task(stage, start=False)
+    display.update(bar, **counts)
+    if started:
+        display.start_task(bar)
 
-    def __init__(self, display: "Progress") -> None:
-        self._display = display
-        self._bars: dict[Any, TaskID] = {}
 
-    def start(self, keys: Iterable[Any]) -> None:
-        """Show the stages of these tasks, in place of any earlier ones."""
-        for bar in set(self._bars.values()):
-            self._display.remove_task(bar)
-        found = stages(keys)
-        bars = {
-            stage: self._display.add_task(stage, total=total, start=False)
-            for stage, total in Counter(found.values()).items()
-        }
-        self._bars = {key: bars[stage] for key, stage in found.items()}
+def _on_threads(display: "Progress") -> AbstractContextManager[object]:
+    from dask.callbacks import Callback
 
-    def begin(self, key: Any) -> None:
-        if key in self._bars:
-            self._display.start_task(self._bars[key])
+    found: dict[Any, str] = {}
 
-    def finish(self, key: Any) -> None:
-        if key in self._bars:
-            self._display.advance(self._bars[key])
+    def start(_: object, state: dict[str, Any]) -> None:
+        for bar in display.task_ids:  # those of an earlier computation
+            display.remove_task(bar)
+        found.update(now := stages([*state["ready"], *state["waiting"]]))
+        for stage, total in Counter(now.values()).items():
+            _show(display, stage, False, total=total)
+
+    def step(done: int, key: Any, *_: object) -> None:
+        if key in found:
+            _show(display, found[key], True, advance=done)
+
+    return Callback(start_state=start, pretask=partial(step, 0), posttask=partial(step, 1))
 
 
 def _groups_of(client: str, dask_scheduler: Any) -> dict[str, str]:
@@ -67,36 +70,31 @@ def _groups_of(client: str, dask_scheduler: Any) -> dict[str, str]:
     return {tasks[key].group.name: stage for key, stage in stages(tasks).items()}
 
 
-def _states_of(groups: list[str], dask_scheduler: Any) -> dict[str, dict[str, int]]:
-    known = dask_scheduler.task_groups
-    return {name: dict(known[name].states) for name in groups if name in known}
-
-
-def _follow(client: Any, display: "Progress", stop: threading.Event) -> None:
-    """Keep the bars level with the scheduler's own counts, which cost it nothing to give."""
-    groups: dict[str, str] = {}
-    bars: dict[str, TaskID] = {}
-    while not stop.wait(_POLL_SECONDS):
-        with suppress(Exception):  # if the scheduler is lost, the computation itself says so
-            if not (states := client.run_on_scheduler(_states_of, list(groups))):
-                groups = client.run_on_scheduler(_groups_of, client.id)
-                states = client.run_on_scheduler(_states_of, list(groups))
-            totals: dict[str, Counter[str]] = {}
-            for name in filter(states.__contains__, groups):
-                totals.setdefault(groups[name], Counter()).update(states[name])
-            for stage, count in totals.items():
-                if stage not in bars:
-                    bars[stage] = display.add_task(stage, start=False)
-                done = count["memory"] + count["released"] + count["forgotten"]
-                if done or count["processing"]:
-                    display.start_task(bars[stage])
-                display.update(bars[stage], total=count.total(), completed=done)
+def _states_of(groups: dict[str, str], dask_scheduler: Any) -> dict[str, dict[str, int]]:
+    """On the scheduler: for each stage, how many of its tasks are in each state."""
+    totals: dict[str, Counter[str]] = {}
+    for name in filter(dask_scheduler.task_groups.__contains__, groups):
+        totals.setdefault(groups[name], Counter()).update(dask_scheduler.task_groups[name].states)
+    return {stage: dict(count) for stage, count in totals.items()}
 
 
 @contextmanager
-def _following(client: Any, display: "Progress") -> Iterator[None]:
-    stop = threading.Event()
-    thread = threading.Thread(target=_follow, args=(client, display, stop), daemon=True)
+def _on_cluster(display: "Progress", client: Any) -> Iterator[None]:
+    """Keep the bars level with the scheduler's own counts, which cost it nothing to give."""
+
+    def follow() -> None:
+        groups: dict[str, str] = {}
+        while not stop.wait(_POLL_SECONDS):
+            with suppress(Exception):  # if the scheduler is lost, the computation itself says so
+                if not (totals := client.run_on_scheduler(_states_of, groups)):
+                    groups = client.run_on_scheduler(_groups_of, client.id)
+                    totals = client.run_on_scheduler(_states_of, groups)
+                for stage, count in totals.items():
+                    done = count["memory"] + count["released"] + count["forgotten"]
+                    started = bool(done or count["processing"])
+                    _show(display, stage, started, total=sum(count.values()), completed=done)
+
+    stop, thread = threading.Event(), threading.Thread(target=follow, daemon=True)
     thread.start()
     try:
         yield
@@ -112,7 +110,6 @@ def progress() -> Iterator[None]:
         yield
         return
 
-    from dask.callbacks import Callback
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -125,15 +122,6 @@ def progress() -> Iterator[None]:
         refresh_per_second=4,  # drawing holds the GIL
         redirect_stdout=sys.stdout.isatty(),
     )
-    if client := current_client():
-        with display, _following(client, display):
-            yield
-        return
-    bars = Bars(display)
-    watch = Callback(
-        start_state=lambda _, state: bars.start([*state["ready"], *state["waiting"]]),
-        pretask=lambda key, *_: bars.begin(key),
-        posttask=lambda key, *_: bars.finish(key),
-    )
-    with display, watch:
+    client = current_client()
+    with display, _on_cluster(display, client) if client else _on_threads(display):
         yield
