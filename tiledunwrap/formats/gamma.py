@@ -18,14 +18,16 @@ from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import as_image, find_grid
-from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, Saver
+from tiledunwrap.formats.common.plan import OutputBand, OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
-from tiledunwrap.formats.common.raw_writer import RawWriter, phase_and_labels, raw_plan
+from tiledunwrap.formats.common.raw_writer import RawWriter, raw_plan
 from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
     import xarray as xr
 
+
+NAMES = ("GAMMA", "gamma")
 
 _SIZE_KEYS = [
     ("nlines", "width"),
@@ -85,15 +87,8 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     size = locate(path).size()
     rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in raw.BY_PIXEL_BYTES), shapes[0])
     dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols))
-    product = raw.describe(
-        path,
-        header,
-        raw.RawLayout(rows, cols, dtype, ">"),
-        hints,
-        names=("GAMMA", "gamma"),
-        coords=_coordinates(keys, (rows, cols)),
-        keys=keys,
-    )
+    layout, coords = raw.RawLayout(rows, cols, dtype, ">"), _coordinates(keys, (rows, cols))
+    product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
     return replace(product, encoding={**product.encoding, "par": header})
 
 
@@ -151,12 +146,9 @@ def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     image = as_image(result, "GAMMA")
     grid = find_grid(image, "GAMMA")
-    phase = RawWriter(OutputBand("unw", ">f4", zero_is_missing=True))
-    files: dict[str, Saver | str] = {}
-    for file, writer in phase_and_labels(image, name, phase).items():
-        files[file] = writer
-        nodata = 0 if writer is phase else None
-        files[f"{file}.hdr"] = envi.header_text(
-            grid, writer.band.dtype, writer.band.variable, nodata
-        )
-    return raw_plan(image, name, files)
+
+    def headers(_: str, writer: RawWriter) -> dict[str, str]:
+        nodata = 0 if writer.band.zero_is_missing else None
+        return {".hdr": envi.header_text(grid, writer.band.dtype, writer.band.variable, nodata)}
+
+    return raw_plan(image, name, RawWriter(OutputBand("unw", ">f4", zero_is_missing=True)), headers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
@@ -14,9 +15,9 @@ from tiledunwrap.formats.common import paths, raw
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
-from tiledunwrap.formats.common.plan import OutputPlan, Saver
+from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
-from tiledunwrap.formats.common.raw_writer import PHASE, RawWriter, phase_and_labels, raw_plan
+from tiledunwrap.formats.common.raw_writer import PHASE, RawWriter, raw_plan
 from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
@@ -171,15 +172,16 @@ def _vrt_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coord
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     image = as_image(result, "ISCE2")
-    grid = find_grid(image, "ISCE2")
-    files: dict[str, Saver | str] = {}
-    for file, writer in phase_and_labels(image, name, RawWriter(PHASE, amplitude=True)).items():
-        files[file] = writer
-        files[f"{file}.xml"] = _xml_text(file, grid, writer.band.dtype, writer.count)
-        files[f"{file}.vrt"] = _vrt_text(file, grid, writer.band.dtype, writer.count)
-        if grid.transform and not grid.is_lonlat:
-            files[f"{file}.aux.xml"] = _aux_text(grid)
-    return raw_plan(image, name, files)
+    headers = partial(_headers, find_grid(image, "ISCE2"))
+    return raw_plan(image, name, RawWriter(PHASE, amplitude=True), headers)
+
+
+def _headers(grid: OutputGrid, name: str, writer: RawWriter) -> dict[str, str]:
+    described = name, grid, writer.band.dtype, writer.count
+    texts = {".xml": _xml_text(*described), ".vrt": _vrt_text(*described)}
+    if grid.transform and not grid.is_lonlat:  # the XML cannot hold it, but GDAL's side file can
+        texts[".aux.xml"] = _text(_placed(Element("PAMDataset"), grid))
+    return texts
 
 
 def _xml_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
@@ -204,10 +206,8 @@ def _xml_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
 
 
 def _vrt_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
-    root = _placed(
-        Element("VRTDataset", rasterXSize=str(grid.cols), rasterYSize=str(grid.rows)),
-        grid,
-    )
+    root = Element("VRTDataset", rasterXSize=str(grid.cols), rasterYSize=str(grid.rows))
+    _placed(root, grid)
     size, phase = np.dtype(dtype).itemsize, np.dtype(dtype).kind == "f"
     for number in range(bands):
         band = SubElement(root, "VRTRasterBand", band=str(number + 1), subClass="VRTRawRasterBand")
@@ -222,11 +222,6 @@ def _vrt_text(name: str, grid: OutputGrid, dtype: DTypeLike, bands: int) -> str:
         for key, value in (fields | ({"NoDataValue": 0} if phase else {})).items():
             SubElement(band, key).text = str(value)
     return _text(root)
-
-
-def _aux_text(grid: OutputGrid) -> str:
-    """GDAL's side file, for a grid that the format's own header cannot describe."""
-    return _text(_placed(Element("PAMDataset"), grid))
 
 
 def _placed(root: Element, grid: OutputGrid) -> Element:

@@ -15,15 +15,9 @@ from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
-from tiledunwrap.formats.common.plan import OutputPlan, Saver
+from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
-from tiledunwrap.formats.common.raw_writer import (
-    LABELS,
-    PHASE,
-    RawWriter,
-    phase_and_labels,
-    raw_plan,
-)
+from tiledunwrap.formats.common.raw_writer import LABELS, PHASE, RawWriter, raw_plan
 from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
@@ -67,10 +61,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     names = ("ROI_PAC", "roipac")
     product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
     if paths.suffix(path) == ".dem":
-        scale, offset = (
-            keys.number("Z_SCALE", 1),
-            keys.number("Z_OFFSET", 0),
-        )
+        scale, offset = keys.number("Z_SCALE", 1), keys.number("Z_OFFSET", 0)
         product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
     attrs: dict[Hashable, Any] = {k: v for k, v in keys.items() if not _OF_THE_FILE.fullmatch(k)}
     return replace(product, roles={"main": str(layout.count)}, attrs=attrs)
@@ -113,13 +104,14 @@ def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     image = as_image(result, "ROI_PAC")
     grid = find_grid(image, "ROI_PAC")
-    files: dict[str, Saver | str] = {}
-    for file, writer in phase_and_labels(image, name, RawWriter(PHASE, amplitude=True)).items():
-        files[file] = writer
-        files[f"{file}.rsc"] = _rsc_text(grid, image.attrs, labels=writer.band is LABELS)
+
+    def headers(_: str, writer: RawWriter) -> dict[str, str]:
+        texts = {".rsc": _rsc_text(grid, image.attrs, labels=writer.band is LABELS)}
         if writer.band is LABELS:  # GDAL's ROI_PAC driver knows no such file
-            files[f"{file}.hdr"] = envi.header_text(grid, LABELS.dtype, "conncomp")
-    return raw_plan(image, name, files)
+            texts[".hdr"] = envi.header_text(grid, LABELS.dtype, "conncomp")
+        return texts
+
+    return raw_plan(image, name, RawWriter(PHASE, amplitude=True), headers)
 
 
 def _rsc_text(grid: OutputGrid, attrs: Mapping[Any, Any], labels: bool) -> str:
@@ -139,10 +131,7 @@ def _rsc_text(grid: OutputGrid, attrs: Mapping[Any, Any], labels: bool) -> str:
             keys |= {"PROJECTION": "LL" if code == 4326 else f"UTM{code % 100}", "DATUM": "WGS84"}
     for key, value in attrs.items():
         scalar = isinstance(value, str | int | float | np.number) and str(value).strip()
-        if (
-            scalar
-            and re.fullmatch("[A-Z][A-Z0-9_]*", str(key))
-            and not _NOT_PASSED_ON.fullmatch(key)
-        ):
+        is_key = re.fullmatch("[A-Z][A-Z0-9_]*", str(key))
+        if scalar and is_key and not _NOT_PASSED_ON.fullmatch(key):
             keys[key] = " ".join(str(value).split())
     return "".join(f"{key:<24} {value}\n" for key, value in keys.items())

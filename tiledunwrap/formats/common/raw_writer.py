@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,17 +21,24 @@ PHASE = OutputBand("unw", "<f4", zero_is_missing=True)
 LABELS = OutputBand("conncomp", "u1", highest=255)
 HEADERS = (".xml", ".vrt", ".rsc", ".hdr", ".aux.xml")
 
+Headers = Callable[[str, "RawWriter"], dict[str, str]]
+"""From a file's name and writer to the text of its headers, by their endings."""
 
-def phase_and_labels(image: xr.Dataset, name: str, phase: RawWriter) -> dict[str, RawWriter]:
-    return {name: phase} | ({f"{name}.conncomp": RawWriter(LABELS)} if "conncomp" in image else {})
 
-
-def raw_plan(image: xr.Dataset, name: str, files: dict[str, Saver | str]) -> OutputPlan:
-    two_bands = any(isinstance(writer, RawWriter) and writer.amplitude for writer in files.values())
-    wanted = ("unw", "conncomp", "amplitude") if two_bands else ("unw", "conncomp")
+def raw_plan(
+    image: xr.Dataset, name: str, phase: RawWriter, headers: Headers, labels: OutputBand = LABELS
+) -> OutputPlan:
+    """The phase in `name` and the labels in `name.conncomp`, each followed by its headers."""
+    writers = {name: phase, f"{name}.conncomp": RawWriter(labels)}
+    files: dict[str, Saver | str] = {}
+    for file, writer in writers.items():
+        if writer.band.variable in image:
+            files[file] = writer
+            files |= {file + ending: text for ending, text in headers(file, writer).items()}
+    wanted = ("unw", "conncomp", "amplitude") if phase.amplitude else ("unw", "conncomp")
     rasters = {key: image[key].variable for key in wanted if key in image}
-    stale = tuple(file + end for file in (name, f"{name}.conncomp") for end in ("", *HEADERS))
-    return OutputPlan(rasters, files, LABELS.highest, stale)
+    stale = tuple(file + ending for file in writers for ending in ("", *HEADERS))
+    return OutputPlan(rasters, files, labels.highest, stale)
 
 
 @dataclass(frozen=True)
