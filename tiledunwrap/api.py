@@ -1,8 +1,9 @@
 """`unwrap`: the one call behind every method."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,8 +13,8 @@ from dask.base import compute
 from tiledunwrap import options as check
 from tiledunwrap.engine import solve
 from tiledunwrap.errors import InputError
-from tiledunwrap.methods import GIVEN, Method
-from tiledunwrap.scene import as_scene, restore_dims
+from tiledunwrap.methods import method_named
+from tiledunwrap.scene import as_scene, lined_up, restore_dims
 from tiledunwrap.scratch import cluster
 from tiledunwrap.scratch.folder import Scratch, storing
 from tiledunwrap.taskgraph import build_result
@@ -25,12 +26,10 @@ from tiledunwrap.version import FORMAT_VERSION, __version__
 _CRAMPED = 512
 """The tile for workers that nothing fits with room to spare. A smaller one saves little."""
 
+_LABELS = "0 is not trusted; 1 is the largest"
 _ATTRS = {
     "unw": {"long_name": "unwrapped phase", "units": "radians"},
-    "conncomp": {
-        "long_name": "connected component",
-        "comment": "0 is not trusted; 1 is the largest",
-    },
+    "conncomp": {"long_name": "connected component", "comment": _LABELS},
 }
 
 
@@ -117,7 +116,7 @@ def unwrap(
     >>> np.unique(result["conncomp"]).tolist()
     [1]
     """
-    chosen = check.checked_method(method)
+    check.checked_method(method)
     scene = as_scene(igram, corr, nlooks, mask)
     options = Options(
         method,
@@ -127,9 +126,7 @@ def unwrap(
         check.checked_count(min_size, "min_size"),
         check.checked_reference(reference, scene["igram"]),
     )
-    return restore_dims(
-        _run(scene, chosen, options, tile, check.checked_memory(memory), scratch), igram
-    )
+    return restore_dims(_run(scene, options, tile, check.checked_memory(memory), scratch), igram)
 
 
 def label(
@@ -137,33 +134,29 @@ def label(
 ) -> xr.DataArray:
     """The connected components of a phase that is already unwrapped."""
     scene = as_scene(unw, corr, nlooks, mask)
-    options = Options(
-        "given", scene.attrs.get("nlooks"), min_size=check.checked_count(min_size, "min_size")
-    )
-    return restore_dims(_run(scene, GIVEN, options, None, None, None), unw)["conncomp"]
+    min_size = check.checked_count(min_size, "min_size")
+    options = Options("given", scene.attrs.get("nlooks"), min_size=min_size)
+    return restore_dims(_run(scene, options, None, None, None), unw)["conncomp"]
 
 
 def _run(
-    scene: xr.Dataset,
-    method: Method,
-    options: Options,
-    tile: Any,
-    memory: int | None,
-    folder: str | os.PathLike[str] | None,
+    scene: xr.Dataset, options: Options, tile: object, memory: int | None, folder: object
 ) -> xr.Dataset:
+    """Unwrap a scene: with the engine if it is in memory and fits one tile, else on dask."""
     igram, graph = scene["igram"], Graph()
+    choose = partial(check.choose_tile, scene, method_named(options.method))
     shape = igram.shape[-2], igram.shape[-1]
-    arrays = {str(role): _lined_up(layer, igram) for role, layer in scene.data_vars.items()}
+    arrays = {str(role): lined_up(layer, igram) for role, layer in scene.data_vars.items()}
     lazy = any(isinstance(array, da.Array) for array in arrays.values())
     in_memory = not lazy and igram.ndim == 2 and folder is None
-    if in_memory and _tile(scene, method, tile, memory, None, None) == shape:  # a single tile
+    if in_memory and choose(tile, memory, check.current_workers())[0] == shape:
         return _result(scene, *solve(arrays, options).arrays(), options, shape)
     client = cluster.current_client()
     scratch = Scratch(graph.token, folder, _source(scene), client if lazy else None)
     with ExitStack() as closing:
         closing.callback(scratch.close)
-        earlier = scratch.recall_tile(shape)
-        tile = _tile(scene, method, tile, memory, earlier, client if lazy else None)
+        choose = partial(choose, earlier=scratch.recall_tile(shape))
+        tile = _tile(choose, tile, memory, client if lazy else None)
         scratch.record_tile(shape, tile)
         unw, conncomp = build_result(graph, scratch, arrays, TileGrid.regular(shape, tile), options)
         scratch.serves(unw, conncomp)
@@ -189,14 +182,6 @@ def _result(
     return result
 
 
-def _lined_up(layer: xr.DataArray, igram: xr.DataArray) -> Any:
-    """The layer's array, such that broadcasting by position pairs the dimensions by name."""
-    if layer.dims == igram.dims[-layer.ndim :]:
-        return layer.data
-    ordered = layer.variable.transpose(*igram.dims, missing_dims="ignore")
-    return ordered.data[tuple(slice(None) if dim in layer.dims else None for dim in igram.dims)]
-
-
 def _source(scene: xr.Dataset) -> str:
     """What a rerun has in common with a stopped run, even with other options or rewritten pixels.
 
@@ -207,20 +192,18 @@ def _source(scene: xr.Dataset) -> str:
 
 
 def _tile(
-    scene: xr.Dataset,
-    method: Method,
-    tile: Any,
+    choose: Callable[..., tuple[tuple[int, int], int]],
+    tile: object,
     memory: int | None,
-    earlier: tuple[int, int] | None,
     client: Any,
 ) -> tuple[int, int]:
     """The tile that fits this process or, on a cluster, the worker with the least room."""
     limit, threads = (client and cluster.tightest_worker(client)) or (None, check.current_workers())
     if limit and not memory and tile is None:
         with suppress(InputError):
-            return check.choose_tile(scene, method, None, limit, threads, earlier)[0]
+            return choose(None, limit, threads)[0]
         tile = _CRAMPED
-    return check.choose_tile(scene, method, tile, memory, threads, earlier)[0]
+    return choose(tile, memory, threads)[0]
 
 
 def _recorded(options: Options, tile: tuple[int, int]) -> dict[str, Any]:

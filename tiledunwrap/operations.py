@@ -17,7 +17,7 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.filtering import filters
 from tiledunwrap.filtering.multilook import block_mean
 from tiledunwrap.filtering.overlap import map_pixels
-from tiledunwrap.scene import as_raster, as_scene, has_data, restore_dims
+from tiledunwrap.scene import as_raster, as_scene, has_data, lined_up, restore_dims
 from tiledunwrap.scene.looks import as_looks, coarser_coords
 from tiledunwrap.scene.names import role_by_name
 from tiledunwrap.stages.validation import check_phase
@@ -214,25 +214,29 @@ def residues(igram: Any, *, corr: Any = None, mask: Any = None) -> Any:
            [0, 0, 0]], dtype=int8)
     """
     scene = as_scene(igram, corr, mask=mask)
-    charges = filters.residues(_each_pixel(_phase, scene, np.float32))
+    charges = filters.residues(phase_of_scene(scene))
+    return as_map(charges, "residues", {"long_name": "residue charge", "units": "1"}, scene, igram)
+
+
+def phase_of_scene(scene: xr.Dataset) -> Any:
+    """float32 radians, NaN without data."""
+    return _each_pixel(_phase, scene, np.float32)
+
+
+def as_map(values: Any, name: str, attrs: dict[str, Any], scene: xr.Dataset, igram: Any) -> Any:
+    """One value for each pixel of `scene`: a DataArray if the caller's `igram` was xarray's."""
     if not isinstance(igram, xr.Dataset | xr.DataArray):
-        return charges
-    result = scene["igram"].copy(deep=False, data=charges).rename("residues")
-    result.attrs = {"long_name": "residue charge", "units": "1"}
+        return values
+    result = scene["igram"].copy(deep=False, data=values).rename(name)
+    result.attrs = attrs
     return restore_dims(result, igram)
 
 
 def _each_pixel(function: Any, scene: xr.Dataset, dtype: Any = np.complex64) -> Any:
     """`function(igram, corr, mask)`, with all ones for a layer that the scene lacks."""
-    layers = [_layer(scene, "corr", np.float32(1)), _layer(scene, "mask", np.True_)]
-    return map_pixels(function, [scene["igram"].data, *layers], dtype)
-
-
-def _layer(scene: xr.Dataset, name: str, default: Any) -> Any:
-    if name not in scene:
-        return default
-    layer = scene[name]
-    return layer.data[tuple(slice(None) if d in layer.dims else None for d in scene["igram"].dims)]
+    layers = {"igram": None, "corr": np.float32(1), "mask": np.True_}
+    layers |= {role: lined_up(scene[role], scene["igram"]) for role in layers if role in scene}
+    return map_pixels(function, list(layers.values()), dtype)
 
 
 def _known(igram: Any, corr: Any, mask: Any) -> Any:

@@ -25,13 +25,13 @@ LARGEST_TILE = 1 << 28
 _HALO = 112  # the widest that any method asks for
 
 
-def checked_method(name: Any) -> Method:
+def checked_method(name: object) -> Method:
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     return METHODS[name]
 
 
-def _is_whole(value: Any) -> bool:
+def _is_whole(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
@@ -41,7 +41,7 @@ def checked_count(value: Any, name: str) -> int:
     return int(value)
 
 
-def checked_switch(value: Any, name: str) -> bool:
+def checked_switch(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -49,12 +49,11 @@ def checked_switch(value: Any, name: str) -> bool:
 
 def _pair(value: Any) -> tuple[int, int] | None:
     items = list(value) if isinstance(value, tuple | list) or np.ndim(value) == 1 else []
-    return (
-        (int(items[0]), int(items[1])) if len(items) == 2 and all(map(_is_whole, items)) else None
-    )
+    whole = len(items) == 2 and all(map(_is_whole, items))
+    return (int(items[0]), int(items[1])) if whole else None
 
 
-def checked_reference(reference: Any, igram: xr.DataArray) -> tuple[int, int] | None:
+def checked_reference(reference: object, igram: xr.DataArray) -> tuple[int, int] | None:
     """The reference pixel as (row, col), from that or from a coordinate on each dimension."""
     if reference is None:
         return None
@@ -64,9 +63,8 @@ def checked_reference(reference: Any, igram: xr.DataArray) -> tuple[int, int] | 
             raise InputError(
                 f"reference must give a coordinate for each of {dims}, not for {tuple(reference)}"
             )
-        return _nearest(igram, dims[0], reference[dims[0]]), _nearest(
-            igram, dims[1], reference[dims[1]]
-        )
+        row, col = (_nearest(igram, dim, reference[dim]) for dim in dims)
+        return row, col
     if (pixel := _pair(reference)) is None:
         raise InputError(
             f"reference must be (row, col) or a dict of coordinates, not {reference!r}"
@@ -77,7 +75,7 @@ def checked_reference(reference: Any, igram: xr.DataArray) -> tuple[int, int] | 
     return pixel
 
 
-def _nearest(igram: xr.DataArray, dim: Hashable, value: Any) -> int:
+def _nearest(igram: xr.DataArray, dim: Hashable, value: object) -> int:
     if dim not in igram.coords:
         raise InputError(
             f"the scene has no coordinates along {dim!r}; give reference as (row, col)"
@@ -108,7 +106,7 @@ def checked_memory(memory: Any) -> int | None:
 def choose_tile(
     scene: xr.Dataset,
     method: Method,
-    tile: Any,
+    tile: object,
     memory: int | None,
     workers: int | None = None,
     earlier: tuple[int, int] | None = None,
@@ -131,10 +129,9 @@ def choose_tile(
     read = max(reading_bytes(layer.data) for layer in scene.data_vars.values())
     needs = Needs((rows, cols), read, method.per_pixel, _HALO)
     most = min(workers or CPU_COUNT, math.prod(leading) * _count(needs.shape, tiles[-1]))
+    budget = memory or psutil.virtual_memory().total // 2
     try:
-        chosen, most = plan(
-            needs, memory or psutil.virtual_memory().total // 2, most, tiles, fewer=workers is None
-        )
+        chosen, most = plan(needs, budget, most, tiles, fewer=workers is None)
     except InputError:
         if memory is not None:
             raise

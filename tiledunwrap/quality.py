@@ -4,13 +4,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.filtering.overlap import map_local, map_pixels
+from tiledunwrap.filtering.overlap import map_local
 from tiledunwrap.kernels import quality
-from tiledunwrap.kernels.jit import Array
-from tiledunwrap.scene import as_scene, has_data, restore_dims
+from tiledunwrap.operations import as_map, phase_of_scene
+from tiledunwrap.scene import as_scene
 
 _KINDS = {
     "phase-derivative-variance": (quality.derivative_variance, "radian"),
@@ -69,23 +68,8 @@ def quality_map(
     if not isinstance(window, Integral) or int(window) < 3 or window % 2 == 0:
         raise InputError(f"window must be an odd whole number, 3 or more, not {window!r}")
     measure, units = _KINDS[kind]
-    scene = as_scene(igram, corr, mask=mask)
-    image = scene["igram"]
-    layers = [
-        scene[name].variable.set_dims(image.dims).data if name in scene else np.True_
-        for name in ("corr", "mask")
-    ]
-    phase = map_pixels(_phase, [image.data, *layers], np.float32)
-    values = map_local(
-        lambda _, block: measure(block, int(window)), phase, window // 2 + 1, np.float32, kind
-    )
-    if not isinstance(igram, xr.Dataset | xr.DataArray):
-        return values
-    result = image.copy(deep=False, data=values).rename(kind.replace("-", "_"))
-    result.attrs = {"long_name": kind.replace("-", " "), "units": units, "window": int(window)}
-    return restore_dims(result, igram)
-
-
-def _phase(igram: Array, corr: Array, mask: Array) -> Array:
-    phase = np.angle(igram) if igram.dtype.kind == "c" else igram
-    return np.where(has_data(igram, corr, mask), phase, np.nan)
+    attrs = {"long_name": kind.replace("-", " "), "units": units, "window": int(window)}
+    scene, halo = as_scene(igram, corr, mask=mask), window // 2 + 1
+    phase = phase_of_scene(scene)
+    values = map_local(lambda _, block: measure(block, int(window)), phase, halo, np.float32, kind)
+    return as_map(values, kind.replace("-", "_"), attrs, scene, igram)

@@ -18,16 +18,11 @@ def block_mean(values: Any, looks: tuple[int, int]) -> Any:
     if not isinstance(values, da.Array):
         return _block_mean(values, looks)
     # Even chunks of whole blocks, so that the result can go straight into a zarr store.
-    even = [
-        max(size // step, 1) * step for size, step in zip(values.chunksize[-2:], looks, strict=True)
-    ]
-    values = values.rechunk({-2: even[0], -1: even[1]})
-    fewer = [
-        tuple(size // step for size in sizes)
-        for sizes, step in zip(values.chunks, (1,) * (values.ndim - 2) + looks, strict=True)
-    ]
-    meta = np.empty((0,) * values.ndim, values.dtype)
-    return values.map_blocks(_block_mean, looks, chunks=fewer, meta=meta, token="multilook")
+    even = {axis: max(values.chunksize[axis] // looks[axis], 1) * looks[axis] for axis in (-2, -1)}
+    values = values.rechunk(even)
+    fewer = [tuple(size // looks[axis] for size in values.chunks[axis]) for axis in (-2, -1)]
+    chunks, meta = (*values.chunks[:-2], *fewer), np.empty((0,) * values.ndim, values.dtype)
+    return values.map_blocks(_block_mean, looks, chunks=chunks, meta=meta, token="multilook")
 
 
 def _block_mean(values: Array, looks: tuple[int, int]) -> Array:

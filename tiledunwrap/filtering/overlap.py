@@ -39,14 +39,8 @@ def map_local(function: Local, array: Any, halo: int, dtype: Any, name: str) -> 
     )
     depth = (0,) * (len(given) - 2) + tuple(halo * (len(sizes) > 1) for sizes in chunks[-2:])
     starts = [np.maximum(np.cumsum([0, *sizes]) - halo, 0).tolist() for sizes in chunks[-2:]]
-    result = da.map_overlap(
-        partial(_in_window, function, starts, dtype),
-        array.rechunk(chunks),
-        depth=depth,
-        boundary="none",
-        meta=np.empty((0,) * len(given), dtype),
-        token=name,
-    )
+    local, meta = partial(_in_window, function, starts, dtype), np.empty((0,) * len(given), dtype)
+    result = array.rechunk(chunks).map_overlap(local, depth, "none", meta=meta, token=name)
     return result.rechunk(given)
 
 

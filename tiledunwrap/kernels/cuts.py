@@ -16,7 +16,8 @@ LATTICE = 16
 """Across wide decorrelated areas, cuts keep to a lattice of this spacing. All edges there cost the
 same, so a way along it is as short as any other, and a search visits an eighth of the nodes."""
 
-_GROUND, _BARRED = 1, 2
+_GROUND, _BARRED = 1, 2  # kinds of node, besides the ordinary 0
+_Arrays = tuple[Array, ...]
 
 
 def minimum_cuts(
@@ -56,9 +57,9 @@ def minimum_cuts(
     came_by = np.empty(nodes, np.uint8)
     # Sized for the worst case; only the pages that a search reaches become resident.
     heap, seen = np.empty(3 * nodes + 8, np.int64), np.empty(nodes, np.int32)
-    network = costs.reshape(-1), cuts.reshape(-1), kind.reshape(-1), cols
+    network = excess, costs.reshape(-1), cuts.reshape(-1), kind.reshape(-1)
     for limit in limits:
-        _sweep(sources, limit, excess, *network, state, came_by, heap, seen)
+        _sweep(sources, limit, cols, network, (state, came_by, heap, seen))
         sources = sources[excess[sources] != 0]
     return cuts
 
@@ -106,20 +107,9 @@ def _pop(heap: Array, size: int) -> int:
 
 
 @kernel
-def _sweep(
-    sources: Array,
-    limit: int,
-    excess: Array,
-    costs: Array,
-    cuts: Array,
-    kind: Array,
-    cols: int,
-    state: Array,
-    came_by: Array,
-    heap: Array,
-    seen: Array,
-) -> None:
+def _sweep(sources: Array, limit: int, cols: int, network: _Arrays, search: _Arrays) -> None:
     """Send each source's charge to the nearest sink that a search of `limit` nodes finds."""
+    (excess, costs, cuts, kind), (state, came_by, heap, seen) = network, search
     pixels = cuts.size // 2
     for source in sources:
         while excess[source] != 0:

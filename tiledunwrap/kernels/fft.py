@@ -95,21 +95,16 @@ def _shuffles(_: Any, source: Any, start: Any, target: Any, to: Any) -> Any:
         vector = ir.VectorType(ir.FloatType(), 16)
 
         def row(array: int, index: int) -> Any:
-            data = context.make_array(signature.args[array])(
-                context, builder, arguments[array]
-            ).data
+            view = context.make_array(signature.args[array])(context, builder, arguments[array])
             at = builder.add(arguments[array + 1], arguments[array + 1].type(SIDE * index))
-            return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+            return builder.bitcast(builder.gep(view.data, [at]), vector.as_pointer())
 
         order = np.arange(32).reshape(2, 16).T.reshape(2, 16).tolist()
         halves = [ir.Constant(ir.VectorType(ir.IntType(32), 16), half) for half in order]
         rows = [builder.load(row(0, index), align=4, typ=vector) for index in range(16)]
         for _ in range(4):
-            rows = [
-                builder.shuffle_vector(rows[i], rows[i + 8], half)
-                for i in range(8)
-                for half in halves
-            ]
+            pairs = zip(rows[:8], rows[8:], strict=True)
+            rows = [builder.shuffle_vector(*pair, half) for pair in pairs for half in halves]
         for index, value in enumerate(rows):
             builder.store(value, row(2, index), align=4)
 

@@ -23,6 +23,7 @@ RULING = 64
 decorrelated area into squares."""
 
 _CELL = 4
+_Arrays = tuple[Array, ...]
 
 
 def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[Array, int]:
@@ -43,7 +44,7 @@ def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[
     parent, links = np.zeros(nodes, np.int32), np.empty(most, np.int64)
     ranks = np.empty(most, np.uint8)
     ends = links.view(np.int32).reshape(-1, 2)
-    count = _list_links(pairs, cuts, top, left, shape, split, first, parent, ends, ranks)
+    count = _list_links((pairs, cuts), (top, left, *shape), (split, first, parent), ends, ranks)
     large = max(LARGE, -int(parent.sum()) // 65000 + 1)  # so that a region's number fits
     order = np.argsort(ranks[:count], kind="stable")
     _merge(links[order].view(np.int32).reshape(-1, 2), large, parent)
@@ -76,19 +77,10 @@ _RANKS = (2 * (40 - np.ceil(2 * np.log2(1 + np.arange(1 << 16))))).astype(np.uin
 
 @kernel
 def _list_links(
-    pairs: Array,
-    cuts: Array,
-    top: int,
-    left: int,
-    shape: tuple[int, int],
-    split: Array,
-    first: Array,
-    parent: Array,
-    links: Array,
-    ranks: Array,
+    edges: _Arrays, box: tuple[int, ...], nodes: _Arrays, links: Array, ranks: Array
 ) -> int:
     """List the edges between nodes, and give each node its weight. Returns the number of links."""
-    rows, cols = shape
+    (pairs, cuts), (top, left, rows, cols), (split, first, parent) = edges, box, nodes
     count = 0
     for y in range(0, rows, _CELL):
         for x in range(0, cols, _CELL):
@@ -101,9 +93,8 @@ def _list_links(
                 for row in range(y, bottom):
                     for col in range(x, right):
                         on_border = row == 0 or col == 0 or row == rows - 1 or col == cols - 1
-                        parent[_node(split, first, row, col, cols)] = (
-                            -BORDER_WEIGHT if on_border else -1
-                        )
+                        weight = BORDER_WEIGHT if on_border else 1
+                        parent[_node(split, first, row, col, cols)] = -weight
             for down in range(2):
                 across = 1 - down
                 row_from, row_to = y, min(bottom, rows - down)
@@ -112,11 +103,8 @@ def _list_links(
                 # cell, one edge will do.
                 if whole:
                     row_from, col_from = y + 3 * down, x + 3 * across
-                    if (
-                        row_from < row_to
-                        and col_from < col_to
-                        and not split[(y >> 2) + down, (x >> 2) + across]
-                    ):
+                    leads_out = row_from < row_to and col_from < col_to
+                    if leads_out and not split[(y >> 2) + down, (x >> 2) + across]:
                         row_to, col_to = row_from + 1, col_from + 1
                 for row in range(row_from, row_to):
                     for col in range(col_from, col_to):

@@ -35,11 +35,12 @@ METHODS = {
     "equivalent-residues": Method("path_following.equivalent_residues", 96),
 }
 
-GIVEN = Method("given", 64)
-"""The method named "given" only labels a phase that is unwrapped already. Users cannot name it."""
+
+def method_named(name: str) -> Method:
+    """One of `METHODS`, or "given", which only labels a phase that is unwrapped already."""
+    return Method("given", 64) if name == "given" else METHODS[name]
 
 
 def recipe_of(name: str) -> Recipe:
-    method = GIVEN if name == "given" else METHODS[name]
-    recipe: Recipe = import_module(f"{__name__}.{method.module}").recipe
+    recipe: Recipe = import_module(f"{__name__}.{method_named(name).module}").recipe
     return recipe

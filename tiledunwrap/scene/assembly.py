@@ -108,6 +108,14 @@ def _plain_dims(ndim: int, like: Any) -> tuple[tuple[Hashable, ...], tuple[Hasha
     return order, order
 
 
+def lined_up(layer: xr.DataArray, igram: xr.DataArray) -> Any:
+    """The layer's array, such that broadcasting by position pairs the dimensions by name."""
+    if layer.dims == igram.dims[-layer.ndim :]:
+        return layer.data
+    ordered = layer.variable.transpose(*igram.dims, missing_dims="ignore")
+    return ordered.data[tuple(slice(None) if dim in layer.dims else None for dim in igram.dims)]
+
+
 def checked_looks(nlooks: Any) -> float:
     """`nlooks` as a number, if it is one that a scene can have."""
     try:

@@ -8,7 +8,7 @@ whether the input is still the same.
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import accumulate, pairwise
 
 import dask.array as da
@@ -83,7 +83,7 @@ def reading_bytes(array: Array | da.Array) -> int:
     """The most memory that one task takes for `array`."""
     edges = _chunk_edges(array)
     chunk = math.prod(max(np.diff(each)) for each in edges)
-    block = math.prod(max(np.diff(each)) for each in (*edges[:-2], *_block_edges(*edges[-2:])))
+    block = math.prod(max(np.diff(each)) for each in (*edges[:-2], *astuple(_blocks(*edges[-2:]))))
     # A chunk may be held packed, unpacked and converted, all at once.
     return int(3 * array.dtype.itemsize * chunk + 4 * block)
 
@@ -95,9 +95,7 @@ def _chunk_edges(array: Array | da.Array) -> list[tuple[int, ...]]:
     return [(*range(0, size, step), size) for size, step in zip(array.shape, steps, strict=True)]
 
 
-def _block_edges(
-    rows: Sequence[int], cols: Sequence[int]
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _blocks(rows: Sequence[int], cols: Sequence[int]) -> TileGrid:
     """Join the chunks between these edges into blocks: first across, then down."""
 
     def joined(edges: Sequence[int], most: int) -> tuple[int, ...]:
@@ -108,7 +106,7 @@ def _block_edges(
         return (*kept, edges[-1])
 
     across = joined(cols, min(BLOCK, BLOCK**2 // int(max(np.diff(rows)))))
-    return joined(rows, BLOCK**2 // int(max(np.diff(across)))), across
+    return TileGrid(joined(rows, BLOCK**2 // int(max(np.diff(across)))), across)
 
 
 @dataclass(frozen=True)
@@ -124,18 +122,19 @@ class _Chunk:
 
     @property
     def needs(self) -> Iterable[Key]:
-        return self.source.dependencies if isinstance(self.source, Task | Alias) else ()
+        return self.source.dependencies if callable(self.source) else ()
 
     def pixels(self, values: Mapping[Key, object]) -> Array:
-        return np.asarray(
-            self.source(values) if isinstance(self.source, Task | Alias) else self.source
-        )
+        return np.asarray(self.source(values) if callable(self.source) else self.source)
+
+
+_Block = tuple[str, Box, tuple[_Chunk, ...], tuple[Key, ...]]
+"""A role, a box, the chunks that fill it, and the keys of the tasks that those need."""
 
 
 def _layer(graph: Graph, store: Records, role: str, array: Array | da.Array) -> StagedLayer:
     *leading, rows, cols = _chunk_edges(array)
-    grid = TileGrid(*_block_edges(rows, cols))
-    stage = f"read-{role}"
+    grid = _blocks(rows, cols)
     blocks: dict[tuple[int, ...], list[Array]] = {}
     for outer in np.ndindex(*(len(edges) - 1 for edges in leading)):
         members: list[list[_Chunk]] = [[] for _ in grid]
@@ -152,10 +151,8 @@ def _layer(graph: Graph, store: Records, role: str, array: Array | da.Array) -> 
         blocks[outer] = []
         for box, parts in zip(grid, members, strict=True):
             needs = tuple(dict.fromkeys(key for part in parts for key in part.needs))
-            given = [TaskRef(key) for key in needs]
-            blocks[outer].append(
-                graph.add(stage, _stage, store, role, box, tuple(parts), needs, given)
-            )
+            block, given = (role, box, tuple(parts), needs), [TaskRef(key) for key in needs]
+            blocks[outer].append(graph.add(f"read-{role}", _stage, store, block, given))
     return StagedLayer(role, grid, tuple(leading), blocks)
 
 
@@ -167,15 +164,9 @@ def _last_task(graph: Graph, key: Key) -> Task | Alias:
     return node if isinstance(node, Task) else Alias(key)
 
 
-def _stage(
-    store: Records,
-    role: str,
-    box: Box,
-    chunks: tuple[_Chunk, ...],
-    keys: tuple[Key, ...],
-    given: list[object],
-) -> Array:
+def _stage(store: Records, what: _Block, given: list[object]) -> Array:
     """Encode and store one block. `given` holds the results of the tasks that its chunks need."""
+    role, box, chunks, keys = what
     values, block = dict(zip(keys, given, strict=True)), np.empty(0)
     for chunk in chunks:
         with blame(f"reading {role}", chunk.box):

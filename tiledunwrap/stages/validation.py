@@ -34,9 +34,8 @@ def validate(inputs: Mapping[str, Image], shape: tuple[int, int], options: Optio
     if options.reference is not None:
         row, col = options.reference
         if not read_window(inputs, Box(row, row + 1, col, col + 1))[1].any():
-            raise InputError(
-                f"the reference pixel, row {row} and column {col}, has no data or is masked"
-            )
+            pixel = f"row {row} and column {col}"
+            raise InputError(f"the reference pixel, {pixel}, has no data or is masked")
     return effective_looks(codes, options.nlooks)
 
 
@@ -44,12 +43,9 @@ def check_coherence(phase: Array, codes: Array) -> None:
     given = codes[np.isfinite(phase) & (codes > 0)]
     if (invalid := np.count_nonzero(given == INVALID)) > INVALID_SHARE * given.size:
         known = phase[np.isfinite(phase)]
-        swapped = known.min() >= 0 and (known.max() <= 1.01 or known.max() > CYCLE)
-        hint = (
-            "are phase and coherence swapped?"
-            if swapped
-            else "is it a phase, a percentage or an amplitude?"
-        )
+        hint = "is it a phase, a percentage or an amplitude?"
+        if known.min() >= 0 and (known.max() <= 1.01 or known.max() > CYCLE):
+            hint = "are phase and coherence swapped?"
         raise InputError(
             "coherence must be from 0 to 1, or uint8, "
             f"but {invalid / given.size:.0%} of it is far outside: {hint}"

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple, Protocol, TypeVar
 
 _Side = TypeVar("_Side", covariant=True)
@@ -83,9 +83,7 @@ class TileGrid:
 
     @classmethod
     def regular(cls, shape: tuple[int, int], tile: tuple[int, int]) -> "TileGrid":
-        return cls(
-            (*range(0, shape[0], tile[0]), shape[0]), (*range(0, shape[1], tile[1]), shape[1])
-        )
+        return cls(*((*range(0, size, step), size) for size, step in zip(shape, tile, strict=True)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -105,9 +103,7 @@ class TileGrid:
         return self.counts[0] * self.counts[1]
 
     def __iter__(self) -> Iterator[Box]:
-        return (
-            Box(*rows, *cols) for rows, cols in product(pairwise(self.rows), pairwise(self.cols))
-        )
+        return (Box(*rows, *cols) for rows in pairwise(self.rows) for cols in pairwise(self.cols))
 
     def index(self, box: Box) -> int:
         """The number of the box that holds the first pixel of `box`."""
@@ -116,13 +112,9 @@ class TileGrid:
 
     def touching(self, window: Box) -> Iterator[Box]:
         """The boxes that share pixels with `window`."""
-        rows = self.rows[
-            bisect_right(self.rows, window.top) - 1 : bisect_left(self.rows, window.bottom) + 1
-        ]
-        cols = self.cols[
-            bisect_right(self.cols, window.left) - 1 : bisect_left(self.cols, window.right) + 1
-        ]
-        return iter(TileGrid(rows, cols))
+        top, left = bisect_right(self.rows, window.top), bisect_right(self.cols, window.left)
+        bottom, right = bisect_left(self.rows, window.bottom), bisect_left(self.cols, window.right)
+        return iter(TileGrid(self.rows[top - 1 : bottom + 1], self.cols[left - 1 : right + 1]))
 
     def seams(self) -> Iterator[Seam]:
         """Each pair of neighbouring boxes, once."""

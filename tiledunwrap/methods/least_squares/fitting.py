@@ -1,18 +1,14 @@
 """The three passes of an unweighted least-squares fit to a whole scene."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.methods.least_squares import poisson
-from tiledunwrap.methods.least_squares.strips import (
-    Misfit,
-    Strips,
-    Surface,
-    level_surface,
-    save_surface,
-)
+from tiledunwrap.methods.least_squares import poisson, surfaces
+from tiledunwrap.methods.least_squares.strips import Strips
+from tiledunwrap.methods.least_squares.surfaces import Misfit, Surface
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job
 from tiledunwrap.tiling.pipeline import Pipeline
@@ -24,6 +20,12 @@ Wrapped = Callable[[Job, Box], Array]
 """Reads a window of a phase in radians; whole cycles in it do not matter."""
 
 
+class _Fit(NamedTuple):
+    name: str
+    wrapped: Wrapped
+    strips: Strips
+
+
 def fit(
     pipeline: Pipeline, name: str, wrapped: Wrapped, ready: object, start: Surface | None = None
 ) -> Surface:
@@ -33,65 +35,45 @@ def fit(
     nothing remains, the passes do no work.
     """
     strips = Strips.of(pipeline.grid, pipeline.grid.shape[1])
-    shared = name, wrapped, strips, start
+    shared = pipeline.once("plan", _plan, name, wrapped, strips), start
     for stage, step, grid in ("rows", _rows, strips.rows), ("columns", _columns, strips.columns):
         ready = pipeline.after(pipeline.each(f"{name}-{stage}", step, *shared, ready, grid=grid))
     summaries = pipeline.each(f"{name}-restore", _restore, *shared, ready, grid=strips.rows)
-    return pipeline.once("level", _level, name, strips, start, summaries)
+    return pipeline.once("level", _level, *shared, summaries)
+
+
+def _plan(job: Job, name: str, wrapped: Wrapped, strips: Strips) -> _Fit:
+    return _Fit(name, wrapped, strips)
 
 
 def _finished(start: Surface | None) -> bool:
     return start is not None and start.error < FITTED
 
 
-def _rows(
-    job: Job,
-    box: Box,
-    name: str,
-    wrapped: Wrapped,
-    strips: Strips,
-    start: Surface | None,
-    _: object,
-) -> None:
+def _rows(job: Job, box: Box, fit: _Fit, start: Surface | None, _: object) -> None:
     if not _finished(start):
         window = box.grown(1, job.grid.shape)
-        remainder = wrapped(job, window) - (start.read(job, window) if start else 0)
+        remainder = fit.wrapped(job, window) - (start.read(job, window) if start else 0)
         source = poisson.divergence(remainder)[box.within(window)]
-        strips.save_rows(job, f"{name}-source", box, poisson.transform_rows(source))
+        fit.strips.save_rows(job, f"{fit.name}-source", box, poisson.transform_rows(source))
 
 
-def _columns(
-    job: Job,
-    box: Box,
-    name: str,
-    wrapped: Wrapped,
-    strips: Strips,
-    start: Surface | None,
-    _: object,
-) -> None:
+def _columns(job: Job, box: Box, fit: _Fit, start: Surface | None, _: object) -> None:
     if not _finished(start):
-        spectrum = strips.load_columns(job, f"{name}-source", box, np.float64)
+        spectrum = fit.strips.load_columns(job, f"{fit.name}-source", box, np.float64)
         solved = poisson.solve_columns(spectrum, box.left, job.grid.shape[1])
-        job.save_image(f"{name}-solved", box, solved.astype(np.float32))
+        job.save_image(f"{fit.name}-solved", box, solved.astype(np.float32))
 
 
-def _restore(
-    job: Job,
-    box: Box,
-    name: str,
-    wrapped: Wrapped,
-    strips: Strips,
-    start: Surface | None,
-    _: object,
-) -> Misfit:
+def _restore(job: Job, box: Box, fit: _Fit, start: Surface | None, _: object) -> Misfit:
     if _finished(start):
         return Misfit(0, 0, 0)
-    solved = strips.load_rows(job, f"{name}-solved", box, np.float32).astype(np.float64)
+    solved = fit.strips.load_rows(job, f"{fit.name}-solved", box, np.float32).astype(np.float64)
     surface = poisson.restore_rows(solved) + (start.read(job, box) if start else 0)
-    return save_surface(job, name, box, surface, wrapped(job, box))
+    return surfaces.save_surface(job, fit.name, box, surface, fit.wrapped(job, box))
 
 
-def _level(
-    job: Job, name: str, strips: Strips, start: Surface | None, summaries: list[Misfit]
-) -> Surface:
-    return start if start and _finished(start) else level_surface(job, name, strips.rows, summaries)
+def _level(job: Job, fit: _Fit, start: Surface | None, misfits: list[Misfit]) -> Surface:
+    if start and _finished(start):
+        return start
+    return surfaces.level_surface(job, fit.name, fit.strips.rows, misfits)

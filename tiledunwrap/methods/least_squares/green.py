@@ -5,17 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.methods.least_squares import surfaces
 from tiledunwrap.methods.least_squares.green_identity import Green
 from tiledunwrap.methods.least_squares.poisson import divergence
-from tiledunwrap.methods.least_squares.strips import (
-    Misfit,
-    Strips,
-    level_surface,
-    read_guide,
-    save_surface,
-    store_guide,
-    surface_of_tile,
-)
+from tiledunwrap.methods.least_squares.strips import Strips
+from tiledunwrap.methods.least_squares.surfaces import Misfit
 from tiledunwrap.stages.solvers import from_surface
 from tiledunwrap.stages.summary import TileSummary
 from tiledunwrap.tiling.grid import Box
@@ -34,21 +28,21 @@ def recipe(pipeline: Pipeline) -> list[TileSummary]:
     strips = Strips.of(pipeline.grid, green.spectrum_cols)
     rows, columns = strips.rows, strips.columns
 
-    sources = pipeline.each("sources", _sources, green, strips, store_guide(pipeline), grid=rows)
-    ready = pipeline.after(sources)
+    guide = surfaces.store_guide(pipeline)
+    ready = pipeline.after(pipeline.each("sources", _sources, green, strips, guide, grid=rows))
     shares = pipeline.each("surface-term", _surface_term, green, strips, ready, grid=columns)
     while len(shares) > 1:
         shares = [pipeline.once("add", _add, shares[i : i + 8]) for i in range(0, len(shares), 8)]
     rim = pipeline.once("boundary", _phase_on_rim, green, shares[0])
     ready = pipeline.after(pipeline.each("both-terms", _both, green, strips, rim, grid=columns))
     fits = pipeline.each("restore", _restore, green, strips, ready, grid=rows)
-    surface = pipeline.once("level", level_surface, "surface", rows, fits)
-    return from_surface(pipeline, surface_of_tile, surface)
+    surface = pipeline.once("level", surfaces.level_surface, "surface", rows, fits)
+    return from_surface(pipeline, surfaces.surface_of_tile, surface)
 
 
 def _sources(job: Job, box: Box, green: Green, strips: Strips, _: object) -> None:
     window = box.grown(1, job.grid.shape)
-    source = divergence(read_guide(job, window))[box.within(window)]
+    source = divergence(surfaces.read_guide(job, window))[box.within(window)]
     strips.save_rows(job, "sources", box, green.transform_rows(source))
 
 
@@ -72,4 +66,4 @@ def _both(job: Job, box: Box, green: Green, strips: Strips, rim: Array) -> None:
 
 def _restore(job: Job, box: Box, green: Green, strips: Strips, _: object) -> Misfit:
     surface = green.restore_rows(strips.load_rows(job, "field", box, "c8").astype(np.complex128))
-    return save_surface(job, "surface", box, surface, read_guide(job, box))
+    return surfaces.save_surface(job, "surface", box, surface, surfaces.read_guide(job, box))

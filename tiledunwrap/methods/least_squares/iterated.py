@@ -11,24 +11,13 @@ import numpy as np
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl, wrap
+from tiledunwrap.methods.least_squares import surfaces
 from tiledunwrap.methods.least_squares.fitting import Wrapped, fit
-from tiledunwrap.methods.least_squares.strips import (
-    Misfit,
-    Surface,
-    level_surface,
-    read_guide,
-    save_surface,
-    store_guide,
-)
+from tiledunwrap.methods.least_squares.surfaces import Misfit, Surface
+from tiledunwrap.methods.vortex import reduction
 from tiledunwrap.methods.vortex.field import list_charges
 from tiledunwrap.methods.vortex.multipole import CHARGE
-from tiledunwrap.methods.vortex.reduction import (
-    Moments,
-    Reduction,
-    accumulate,
-    field_on,
-    reduce_tiles,
-)
+from tiledunwrap.methods.vortex.reduction import Moments, Reduction
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.stages.solvers import from_surface
 from tiledunwrap.stages.summary import TileSummary
@@ -41,13 +30,13 @@ MOST_REFITS = 3
 
 
 def recipe(pipeline: Pipeline) -> list[TileSummary]:
-    guide = store_guide(pipeline)
+    guide = surfaces.store_guide(pipeline)
     residues = pipeline.each("residues", _residues, guide)
-    reduction = pipeline.once("reduce", reduce_tiles, residues, np.empty(0, CHARGE))
-    fields = pipeline.each("hidden", _hidden_phase, reduction)
-    hidden = pipeline.once("level", level_surface, "hidden", pipeline.grid, fields)
+    far = pipeline.once("reduce", reduction.reduce_tiles, residues, np.empty(0, CHARGE))
+    fields = pipeline.each("hidden", _hidden_phase, far)
+    hidden = pipeline.once("level", surfaces.level_surface, "hidden", pipeline.grid, fields)
 
-    surface = fit(pipeline, "fit", read_guide, guide)
+    surface = fit(pipeline, "fit", surfaces.read_guide, guide)
     visible = pipeline.once("level", _visible_phase, hidden)
     for turn in range(1, MOST_REFITS + 1):
         surface = fit(pipeline, f"refit{turn}", visible, guide, start=surface)
@@ -57,12 +46,13 @@ def recipe(pipeline: Pipeline) -> list[TileSummary]:
 def _residues(job: Job, box: Box, _: object) -> Moments:
     loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & box.grown(1, job.grid.shape)
     charge = curl(angle_steps(job.image("angle", np.int16).read(loops)))
-    return accumulate(job, box, list_charges(charge, box.top, box.left))
+    return reduction.accumulate(job, box, list_charges(charge, box.top, box.left))
 
 
-def _hidden_phase(job: Job, box: Box, reduction: Reduction) -> Misfit:
+def _hidden_phase(job: Job, box: Box, far: Reduction) -> Misfit:
     """Levelled against a phase of 0, so that its principal value jumps as little as it can."""
-    return save_surface(job, "hidden", box, field_on(job, box, reduction)[0], np.zeros((1, 1)))
+    field, _ = reduction.field_on(job, box, far)
+    return surfaces.save_surface(job, "hidden", box, field, np.zeros((1, 1)))
 
 
 def _visible_phase(job: Job, hidden: Surface) -> Wrapped:
@@ -70,7 +60,7 @@ def _visible_phase(job: Job, hidden: Surface) -> Wrapped:
 
 
 def _less_hidden_phase(hidden: Surface, job: Job, window: Box) -> Array:
-    visible: Array = read_guide(job, window) - hidden.read(job, window)
+    visible: Array = surfaces.read_guide(job, window) - hidden.read(job, window)
     return visible
 
 

@@ -34,9 +34,8 @@ def solve_columns(spectrum: Array, first: int, cols: int) -> Array:
     """Solve for the row transform's columns from `first` on, of a scene `cols` wide."""
     rows, width = spectrum.shape
     spectrum = fft.dct(spectrum, axis=0, norm="ortho")
-    spectrum *= inverse_laplacian(
-        np.pi * np.arange(rows) / rows, np.pi * np.arange(first, first + width) / cols
-    )
+    down, across = np.pi * np.arange(rows) / rows, np.pi * np.arange(first, first + width) / cols
+    spectrum *= inverse_laplacian(down, across)
     solved: Array = fft.idct(spectrum, axis=0, norm="ortho", overwrite_x=True)
     return solved
 

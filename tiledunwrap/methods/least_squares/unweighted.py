@@ -4,7 +4,7 @@ A cosine transform solves for the whole scene at once, so the tiles leave no tra
 """
 
 from tiledunwrap.methods.least_squares.fitting import fit
-from tiledunwrap.methods.least_squares.strips import read_guide, store_guide, surface_of_tile
+from tiledunwrap.methods.least_squares.surfaces import read_guide, store_guide, surface_of_tile
 from tiledunwrap.stages.solvers import from_surface
 from tiledunwrap.stages.summary import TileSummary
 from tiledunwrap.tiling.pipeline import Pipeline

@@ -15,14 +15,8 @@ import numpy as np
 
 from tiledunwrap.kernels.jit import Array, inline, kernel, part
 from tiledunwrap.kernels.unionfind import find, unite
-from tiledunwrap.methods.path_following.buckets import (
-    ABSENT,
-    empty_queue,
-    level_of,
-    offer,
-    pop,
-    remove,
-)
+from tiledunwrap.methods.path_following import buckets
+from tiledunwrap.methods.path_following.buckets import ABSENT, offer, pop
 
 MOST_SEARCHES = 8
 """How many searches may spread from one residue. Without a limit each stray residue beside a
@@ -65,7 +59,7 @@ def equivalent_cuts(charge: Array, usable: Array) -> Array:
 
 def _queue_for(usable: Array, steps: int) -> Array:
     rows, cols = usable.shape
-    return empty_queue((rows + 1) * (cols + 1), steps * (max(rows, cols) + 3))
+    return buckets.empty_queue((rows + 1) * (cols + 1), steps * (max(rows, cols) + 3))
 
 
 def _plant(charge: Array, usable: Array) -> _Forest:
@@ -85,9 +79,8 @@ def _join(forest: _Forest, first: int, second: int) -> bool:
     first, second = find(forest.parent, first), find(forest.parent, second)
     if first == second:
         return False
-    forest.charge[unite(forest.parent, first, second)] = (
-        forest.charge[first] + forest.charge[second]
-    )
+    total = forest.charge[first] + forest.charge[second]
+    forest.charge[unite(forest.parent, first, second)] = total
     return True
 
 
@@ -194,7 +187,7 @@ def _join_lone_residues(forest: _Forest, queue: Array) -> None:
             offer(queue, corner, level + 1)
         elif step == _TO_PARTNER:
             _cut(forest, corner, target, _PLAIN)
-            remove(queue, target)
+            buckets.remove(queue, target)
         else:
             _cut(forest, corner, target, _AREA)
             _search_again(forest, queue, corner, distance)
@@ -207,12 +200,8 @@ def _on_ring(forest: _Forest, corner: int, distance: int, step: int) -> int:
     height, own = forest.kind.size // forest.width, _excess(forest, corner)
     for place in range(2 * distance + 1):
         along = (place + 1) // 2 * (1 if place % 2 else -1)
-        for down, across in (
-            (-distance, along),
-            (along, -distance),
-            (along, distance),
-            (distance, along),
-        ):
+        sides = (-distance, along), (along, -distance), (along, distance), (distance, along)
+        for down, across in sides:
             if not (0 <= row + down < height and 0 <= col + across < forest.width):
                 continue
             other = corner + down * forest.width + across
@@ -237,7 +226,7 @@ def _search_again(forest: _Forest, queue: Array, corner: int, distance: int) -> 
     for near_row in range(max(row - reach, 0), min(row + reach + 1, height)):
         for near_col in range(max(col - reach, 0), min(col + reach + 1, forest.width)):
             near = near_row * forest.width + near_col
-            if forest.kind[near] == _RESIDUE and level_of(queue, near) != ABSENT:
+            if forest.kind[near] == _RESIDUE and buckets.level_of(queue, near) != ABSENT:
                 least = max(abs(near_row - row), abs(near_col - col)) - distance
                 offer(queue, near, 3 * max(least, 1))
 

@@ -107,9 +107,8 @@ def _grow(phase: Array, level: Array, cycles: Array, state: Array, cols: int, qu
         else:
             beside = pixel
             for step in sides:
-                if state[pixel + step] == _SOLVED or (
-                    state[pixel + step] == _FILLED and beside == pixel
-                ):
+                near = state[pixel + step]
+                if near == _SOLVED or (near == _FILLED and beside == pixel):
                     beside = pixel + step
             whole = np.rint((_value(phase, cycles, beside) - phase[pixel]) / CYCLE)
             doubt = _WORST

@@ -11,15 +11,7 @@ from tiledunwrap.kernels.blur import enlarge, gaussian
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array, f32, kernel
 from tiledunwrap.kernels.phase import CYCLE, angle_steps, angles, curl, integrate, phasor, radians
-from tiledunwrap.methods.vortex.field import (
-    LEAF,
-    inside,
-    list_charges,
-    reach,
-    reduce_moments,
-    vortex_field,
-    with_images,
-)
+from tiledunwrap.methods.vortex import field
 from tiledunwrap.methods.vortex.multipole import moments
 from tiledunwrap.methods.vortex.void_cuts import cut_voids, label_voids, void_of
 
@@ -93,12 +85,12 @@ def _phasors(phase: Array) -> Array:
 def _unwrap_band(angle: Array, voids: Array, cost: Array) -> Array:
     """The vortex method on one small array of int16 angles: the surface, in float32 radians."""
     steps, shape = angle_steps(angle), (angle.shape[0], angle.shape[1])
-    images = list(with_images(_outside(list_charges(curl(steps)), voids), shape))
-    size, (rows, cols) = 2 * LEAF, map(range, shape)
-    far = reduce_moments((moments(each, size) for each in images), shape, size)
-    near = inside(np.concatenate(images), reach(rows, size), reach(cols, size))
-    field, turns = vortex_field(near, far, size, rows, cols)
-    return compensated(angle, field, steps, cut_voids(steps, turns, voids > 0, cost))
+    images = list(field.with_images(_outside(field.list_charges(curl(steps)), voids), shape))
+    size, (rows, cols) = 2 * field.LEAF, map(range, shape)
+    far = field.reduce_moments((moments(each, size) for each in images), shape, size)
+    near = field.inside(np.concatenate(images), field.reach(rows, size), field.reach(cols, size))
+    vortices, turns = field.vortex_field(near, far, size, rows, cols)
+    return compensated(angle, vortices, steps, cut_voids(steps, turns, voids > 0, cost))
 
 
 def _outside(charges: Array, voids: Array) -> Array:
@@ -111,12 +103,12 @@ def _outside(charges: Array, voids: Array) -> Array:
     return np.concatenate([charges[void == 0], net[~np.isin(numbers, open_)]])
 
 
-def compensated(angle: Array, field: Array, steps: Array, turns: Array) -> Array:
+def compensated(angle: Array, vortices: Array, steps: Array, turns: Array) -> Array:
     """The phase less the vortex field, in float32 radians. No residue is left: any path will do."""
     cycles = np.empty(angle.shape, np.int32)
     integrate(steps, np.ascontiguousarray(turns), cycles)
     surface = np.multiply(cycles, np.float32(CYCLE), dtype=np.float32)
-    surface -= field
+    surface -= vortices
     surface += radians(angle)
     return surface
 

@@ -11,14 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
 from tiledunwrap.kernels.phase import CYCLE
-from tiledunwrap.methods.vortex.multipole import (
-    CHARGE,
-    TERMS,
-    Expansions,
-    moments,
-    series,
-    squares_over,
-)
+from tiledunwrap.methods.vortex import multipole
+from tiledunwrap.methods.vortex.multipole import CHARGE, TERMS, Expansions, squares_over
 
 LEAF = 32
 """The smallest squares. Smaller ones need more series, and larger ones more work per residue."""
@@ -45,10 +39,8 @@ def as_charges(rows: Array, cols: Array, values: Array) -> Array:
 
 def inside(charges: Array, rows: range, cols: range) -> Array:
     row, col = charges["row"], charges["col"]
-    kept: Array = charges[
-        (row >= rows.start) & (row < rows.stop) & (col >= cols.start) & (col < cols.stop)
-    ]
-    return kept
+    kept: Array = (row >= rows.start) & (row < rows.stop) & (col >= cols.start) & (col < cols.stop)
+    return charges[kept]
 
 
 def with_images(charges: Array, shape: tuple[int, int]) -> Iterator[Array]:
@@ -58,11 +50,8 @@ def with_images(charges: Array, shape: tuple[int, int]) -> Iterator[Array]:
     """
     views = [[(1, 0), (-1, -2), (-1, 2 * size - 2)] for size in shape]
     for (down, row), (across, col) in product(*views):
-        yield as_charges(
-            row + down * charges["row"],
-            col + across * charges["col"],
-            down * across * charges["charge"],
-        )
+        rows, cols = row + down * charges["row"], col + across * charges["col"]
+        yield as_charges(rows, cols, down * across * charges["charge"])
 
 
 def reduce_moments(parts: Iterable[Expansions], shape: tuple[int, int], size: int) -> Expansions:
@@ -72,7 +61,7 @@ def reduce_moments(parts: Iterable[Expansions], shape: tuple[int, int], size: in
         total.add(each)
     levels = max(total.rows.stop, total.cols.stop).bit_length()
     rows, cols = (squares_over(range(pixels), size) for pixels in shape)
-    return series(total, rows, cols, levels)
+    return multipole.series(total, rows, cols, levels)
 
 
 def reach(pixels: range, size: int) -> range:
@@ -91,7 +80,8 @@ def vortex_field(
     gradient is the difference less those, and the curl of the turns cancels the charges exactly.
     """
     leaves = squares_over(rows, LEAF), squares_over(cols, LEAF)
-    terms = series(moments(near, LEAF), *leaves, (size // LEAF).bit_length() - 1, far).terms.copy()
+    levels = (size // LEAF).bit_length() - 1
+    terms = multipole.series(multipole.moments(near, LEAF), *leaves, levels, far).terms.copy()
     terms[..., 0].imag %= CYCLE
 
     near = inside(near, reach(rows, LEAF), reach(cols, LEAF))
@@ -104,24 +94,18 @@ def vortex_field(
 
     field = np.empty((LEAF * len(leaves[0]), LEAF * len(leaves[1])), np.float32)
     turns = np.zeros((2, *field.shape), np.int16)
-    sums = np.empty((2, _SIDE**2), np.float32)
-    _evaluate(terms.astype(np.complex64), near, begin, _VORTEX, _PLACES, sums, field, turns)
+    work = _VORTEX, _PLACES, np.empty((2, _SIDE**2), np.float32)
+    _evaluate(terms.astype(np.complex64), near, begin, work, field, turns)
     wanted = slice(rows.start - top, rows.stop - top), slice(cols.start - left, cols.stop - left)
     return field[wanted], turns[:, *wanted]
 
 
 @kernel
 def _evaluate(
-    terms: Array,
-    near: Array,
-    begin: Array,
-    vortex: Array,
-    places: Array,
-    sums: Array,
-    field: Array,
-    turns: Array,
+    terms: Array, near: Array, begin: Array, work: tuple[Array, ...], field: Array, turns: Array
 ) -> None:
     """Leaves go from the last to the first, so that those to the right and below are ready."""
+    vortex, places, sums = work
     down, across, patch = terms.shape[0], terms.shape[1], sums[1]
     for y in range(down - 1, -1, -1):
         for x in range(across - 1, -1, -1):

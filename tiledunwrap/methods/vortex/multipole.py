@@ -21,6 +21,9 @@ CHARGE = np.dtype([("row", "i4"), ("col", "i4"), ("charge", "i4")])
 """A point charge in the middle of the loop that starts at the pixel (row, col)."""
 
 
+_Level = tuple[Array, int, int]  # `Expansions` for a kernel: real coefficients, top and left
+
+
 @dataclass(frozen=True)
 class Expansions:
     """Coefficients (rows, cols, TERMS) for a rectangle of squares, from square (top, left) on."""
@@ -59,9 +62,8 @@ def moments(charges: Array, size: int) -> Expansions:
         return Expansions.zeros(range(0), range(0))
     spans = (range(charges[key].min(), charges[key].max() + 1) for key in ("row", "col"))
     squares = Expansions.zeros(*(squares_over(span, size) for span in spans))
-    _accumulate(
-        charges.view(np.int32).reshape(-1, 3), size, squares.top, squares.left, squares.terms
-    )
+    table = charges.view(np.int32).reshape(-1, 3)
+    _accumulate(table, size, squares.top, squares.left, squares.terms)
     return squares
 
 
@@ -91,15 +93,15 @@ def series(
         return Expansions.zeros(rows, cols)
     upward, across, downward = _translations()
     parents = Expansions.zeros(squares_over(sources.rows, 2), squares_over(sources.cols, 2))
-    _between_levels(*_real(sources), *_real(parents), upward, True)
+    _between_levels(_real(sources), _real(parents), upward, True)
     above = series(parents, squares_over(rows, 2), squares_over(cols, 2), levels - 1, far)
     targets = Expansions.zeros(rows, cols)
-    _between_levels(*_real(targets), *_real(above), downward, False)
-    _within_level(*_real(sources), *_real(targets), across)
+    _between_levels(_real(targets), _real(above), downward, False)
+    _within_level(_real(sources), _real(targets), across)
     return targets
 
 
-def _real(squares: Expansions) -> tuple[Array, int, int]:
+def _real(squares: Expansions) -> _Level:
     return np.ascontiguousarray(squares.terms).view(np.float64), squares.top, squares.left
 
 
@@ -128,26 +130,14 @@ def _translations() -> tuple[Array, Array, Array]:
 def _translate(source: Array, matrix: Array, target: Array) -> None:
     for k in range(0, 2 * TERMS, 4):
         a, b, c, d = source[k], source[k + 1], source[k + 2], source[k + 3]
+        of_a, of_b, of_c, of_d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
         for n in range(target.size):
-            target[n] += (
-                a * matrix[k, n]
-                + b * matrix[k + 1, n]
-                + c * matrix[k + 2, n]
-                + d * matrix[k + 3, n]
-            )
+            target[n] += a * of_a[n] + b * of_b[n] + c * of_c[n] + d * of_d[n]
 
 
 @kernel
-def _between_levels(
-    children: Array,
-    top: int,
-    left: int,
-    parents: Array,
-    parent_top: int,
-    parent_left: int,
-    matrices: Array,
-    up: bool,
-) -> None:
+def _between_levels(lower: _Level, upper: _Level, matrices: Array, up: bool) -> None:
+    (children, top, left), (parents, parent_top, parent_left) = lower, upper
     for row in range(top, top + children.shape[0]):
         for col in range(left, left + children.shape[1]):
             child = children[row - top, col - left]
@@ -156,16 +146,9 @@ def _between_levels(
 
 
 @kernel
-def _within_level(
-    sources: Array,
-    top: int,
-    left: int,
-    targets: Array,
-    target_top: int,
-    target_left: int,
-    matrices: Array,
-) -> None:
+def _within_level(moments: _Level, series: _Level, matrices: Array) -> None:
     """A source acts on the children of its parent's neighbours, but not on its own neighbours."""
+    (sources, top, left), (targets, target_top, target_left) = moments, series
     target_bottom, target_right = target_top + targets.shape[0], target_left + targets.shape[1]
     for y in range(top, top + sources.shape[0]):
         for x in range(left, left + sources.shape[1]):

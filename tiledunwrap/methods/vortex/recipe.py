@@ -14,22 +14,10 @@ from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.guide import ALIGN, HALO, Guide
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl
-from tiledunwrap.methods.vortex.bands import (
-    CELL,
-    NARROW_HALO,
-    compensated,
-    pooled,
-    remove_narrow_bands,
-    wide_bands,
-)
+from tiledunwrap.methods.vortex import bands, reduction
+from tiledunwrap.methods.vortex.bands import CELL
 from tiledunwrap.methods.vortex.field import list_charges
-from tiledunwrap.methods.vortex.reduction import (
-    Moments,
-    Reduction,
-    accumulate,
-    field_on,
-    reduce_tiles,
-)
+from tiledunwrap.methods.vortex.reduction import Moments, Reduction
 from tiledunwrap.methods.vortex.void_cuts import cut_voids
 from tiledunwrap.methods.vortex.voids import Voids, find_voids, spared_charges
 from tiledunwrap.stages.guide import Tile, guided_tile
@@ -57,10 +45,10 @@ class Residual(NamedTuple):
 
 def recipe(pipeline: Pipeline) -> list[TileSummary]:
     summaries = pipeline.each("residues", _find_residues)
-    reduction = pipeline.once("reduce", _reduce, summaries)
-    residuals = pipeline.each("residual", _pool_residual, reduction)
-    bands = pipeline.once("bands", _unwrap_wide_bands, residuals)
-    return pipeline.each("solve", _integrate, reduction, bands)
+    far = pipeline.once("reduce", _reduce, summaries)
+    residuals = pipeline.each("residual", _pool_residual, far)
+    wide = pipeline.once("bands", _unwrap_wide_bands, residuals)
+    return pipeline.each("solve", _integrate, far, wide)
 
 
 def _find_residues(job: Job, box: Box) -> Residues:
@@ -69,13 +57,13 @@ def _find_residues(job: Job, box: Box) -> Residues:
         job.save_image(name, box, getattr(tile.guide, name)[tile.core])
     charges = list_charges(curl(angle_steps(tile.guide.angle)))
     charges, voids = find_voids(box, tile.window, charges, np.isnan(tile.guide.unfiltered))
-    return Residues(accumulate(job, box, charges), voids)
+    return Residues(reduction.accumulate(job, box, charges), voids)
 
 
 def _reduce(job: Job, tiles: list[Residues]) -> Reduction:
     spared = spared_charges(job.grid, [tile.voids for tile in tiles])
     spared["charge"] *= -1  # the tiles have counted them already
-    return reduce_tiles(job, [tile.moments for tile in tiles], spared)
+    return reduction.reduce_tiles(job, [tile.moments for tile in tiles], spared)
 
 
 def _cells(box: Box) -> Box:
@@ -83,14 +71,14 @@ def _cells(box: Box) -> Box:
     return Box(*(-(-edge // CELL) for edge in astuple(box)))
 
 
-def _pool_residual(job: Job, box: Box, reduction: Reduction) -> Residual:
+def _pool_residual(job: Job, box: Box, far: Reduction) -> Residual:
     """The phase less the compensated surface is the field itself (eq. 7)."""
     cells, (rows, cols) = _cells(box), job.grid.shape
     if 0 in cells.shape:
         return Residual(np.zeros((2, *cells.shape), np.float32))
     window = Box(*(CELL * edge for edge in astuple(cells))) & Box(0, rows, 0, cols)
     quality = job.image("wide_quality", np.int16).read(window)
-    return Residual(pooled(field_on(job, window, reduction)[0], quality, CELL))
+    return Residual(bands.pooled(reduction.field_on(job, window, far)[0], quality, CELL))
 
 
 def _unwrap_wide_bands(job: Job, tiles: list[Residual]) -> Array:
@@ -98,19 +86,19 @@ def _unwrap_wide_bands(job: Job, tiles: list[Residual]) -> Array:
     sums = np.empty((2, *_cells(Box(0, rows, 0, cols)).shape), np.float32)
     for box, tile in zip(job.grid, tiles, strict=True):
         sums[:, *_cells(box).slices] = tile.sums
-    return wide_bands(sums)
+    return bands.wide_bands(sums)
 
 
-def _integrate(job: Job, box: Box, reduction: Reduction, bands: Array) -> TileSummary:
-    window = box.grown(NARROW_HALO, job.grid.shape, ALIGN)
+def _integrate(job: Job, box: Box, far: Reduction, wide: Array) -> TileSummary:
+    window = box.grown(bands.NARROW_HALO, job.grid.shape, ALIGN)
     phase, _ = read_window(job.inputs, window)
     guide = Guide(phase, *(job.image(name, np.int16).read(window) for name in _KEPT))
 
-    residual, turns = field_on(job, window, reduction)
-    residual = residual - enlarge(bands, CELL, *window.ranges)
-    remove_narrow_bands(residual, guide.wide_quality)
+    residual, turns = reduction.field_on(job, window, far)
+    residual = residual - enlarge(wide, CELL, *window.ranges)
+    bands.remove_narrow_bands(residual, guide.wide_quality)
     steps, empty = angle_steps(guide.angle), np.isnan(phase)
-    surface = compensated(guide.angle, residual, steps, cut_voids(steps, turns, empty))
+    surface = bands.compensated(guide.angle, residual, steps, cut_voids(steps, turns, empty))
     del residual, steps, turns
 
     tile = Tile(box, window, guide)

@@ -7,14 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.methods.vortex.field import (
-    LEAF,
-    inside,
-    reach,
-    reduce_moments,
-    vortex_field,
-    with_images,
-)
+from tiledunwrap.methods.vortex import field
 from tiledunwrap.methods.vortex.multipole import TERMS, Expansions, moments
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.job import Job
@@ -47,7 +40,7 @@ class Reduction(NamedTuple):
 def square_size(grid: TileGrid) -> int:
     """Small tiles get small squares, or each would have to read hundreds of others."""
     edge = min(grid.rows[1], grid.cols[1])
-    size = LEAF
+    size = field.LEAF
     while size < LARGEST_SQUARE and (4 * size <= edge or max(grid.shape) > 128 * size):
         size *= 2
     return size
@@ -56,7 +49,9 @@ def square_size(grid: TileGrid) -> int:
 def accumulate(job: Job, box: Box, charges: Array) -> Moments:
     """Store the residues of a tile's loops, and summarise them and their images as moments."""
     job.save("residues", box, charges=charges)
-    parts = [moments(each, square_size(job.grid)) for each in with_images(charges, job.grid.shape)]
+    parts = [
+        moments(each, square_size(job.grid)) for each in field.with_images(charges, job.grid.shape)
+    ]
     places = np.array([(part.top, part.left, *part.terms.shape[:2]) for part in parts])
     return Moments(places, np.concatenate([part.terms.reshape(-1, TERMS) for part in parts]))
 
@@ -65,17 +60,19 @@ def reduce_tiles(job: Job, tiles: list[Moments], extra: Array) -> Reduction:
     """Reduce all the tiles' summaries, and `extra` charges."""
     parts = (part for tile in tiles for part in tile.expansions())
     size, shape = square_size(job.grid), job.grid.shape
-    added = (moments(each, size) for each in with_images(extra, shape))
-    return Reduction(reduce_moments(chain(parts, added), shape, size), extra)
+    added = (moments(each, size) for each in field.with_images(extra, shape))
+    return Reduction(field.reduce_moments(chain(parts, added), shape, size), extra)
 
 
 def field_on(job: Job, window: Box, reduction: Reduction) -> tuple[Array, Array]:
     """The whole scene's `vortex_field` on one window."""
     size, shape = square_size(job.grid), job.grid.shape
-    down, across = (reach(pixels, size) for pixels in window.ranges)
+    down, across = (field.reach(pixels, size) for pixels in window.ranges)
     # One square wider, to hold the originals of the images within reach.
     around = Box(down.start, down.stop, across.start, across.stop).grown(size + 2, shape)
     stored = (job.load("residues", box)["charges"] for box in job.grid.touching(around))
-    charges = np.concatenate([inside(each, *around.ranges) for each in (*stored, reduction.extra)])
-    near = [inside(each, down, across) for each in with_images(charges, shape)]
-    return vortex_field(np.concatenate(near), reduction.far, size, *window.ranges)
+    charges = np.concatenate(
+        [field.inside(each, *around.ranges) for each in (*stored, reduction.extra)]
+    )
+    near = [field.inside(each, down, across) for each in field.with_images(charges, shape)]
+    return field.vortex_field(np.concatenate(near), reduction.far, size, *window.ranges)

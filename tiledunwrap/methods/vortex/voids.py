@@ -10,7 +10,7 @@ import numpy as np
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.unionfind import connected
-from tiledunwrap.methods.vortex.field import as_charges, inside
+from tiledunwrap.methods.vortex.field import inside
 from tiledunwrap.methods.vortex.multipole import CHARGE
 from tiledunwrap.methods.vortex.void_cuts import label_voids, void_of
 from tiledunwrap.tiling.grid import Box, TileGrid
@@ -42,9 +42,8 @@ def find_voids(box: Box, window: Box, charges: Array, empty: Array) -> tuple[Arr
     """
     loops = Box(box.top, box.bottom + 1, box.left, box.right + 1) & window
     own = inside(charges, *(range(part.start, part.stop) for part in box.within(window)))
-    own = as_charges(
-        own["row"] + window.top - box.top, own["col"] + window.left - box.left, own["charge"]
-    )
+    own["row"] += window.top - box.top
+    own["col"] += window.left - box.left
     within = empty[loops.within(window)]
     if within.any():
         voids = label_voids(within)
