@@ -12,20 +12,7 @@ from types import MethodType, ModuleType
 from typing import Any
 
 _NAME = "tiledunwrap"
-_METHODS = (
-    "evaluate",
-    "gaussian_filter",
-    "guide_filter",
-    "multilook",
-    "plot",
-    "quality_map",
-    "residues",
-    "sweep",
-    "to_displacement",
-    "to_height",
-    "unwrap",
-    "write",
-)
+_MAKERS = "read", "simulate"  # functions whose names start so take no scene, and are no methods
 
 
 class Accessor:
@@ -35,12 +22,13 @@ class Accessor:
         self._labelled = labelled
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _METHODS:
-            raise AttributeError(f"the accessor has no {name!r}; it has {', '.join(_METHODS)}")
+        if name not in dir(self):
+            raise AttributeError(f"the accessor has no {name!r}; it has {', '.join(dir(self))}")
         return MethodType(getattr(import_module(_NAME), name), self._labelled)
 
     def __dir__(self) -> list[str]:
-        return list(_METHODS)
+        functions = (name for name in import_module(_NAME).__all__ if name[0].islower())
+        return [name for name in functions if not name.startswith(_MAKERS)]
 
 
 def install() -> None:

@@ -206,15 +206,9 @@ def _tile(
     return choose(tile, memory, threads)[0]
 
 
-def _recorded(options: Options, tile: tuple[int, int]) -> dict[str, Any]:
+def _recorded(options: Options, tile: tuple[int, int]) -> dict[str, object]:
     """The options as attributes that every format can hold."""
-    attrs = {
-        "method": options.method,
-        "tile": list(tile),
-        "guide": int(options.guide),
-        "congruent": int(options.congruent),
-        "min_size": options.min_size,
-        "tiledunwrap_version": __version__,
-        "format_version": FORMAT_VERSION,
-    }
+    attrs: dict[str, object] = {"method": options.method, "tile": list(tile)}
+    attrs |= {name: int(getattr(options, name)) for name in ("guide", "congruent", "min_size")}
+    attrs |= {"tiledunwrap_version": __version__, "format_version": FORMAT_VERSION}
     return attrs if options.reference is None else attrs | {"reference": list(options.reference)}

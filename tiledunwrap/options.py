@@ -60,15 +60,12 @@ def checked_reference(reference: object, igram: xr.DataArray) -> tuple[int, int]
     dims = igram.dims[-2:]
     if isinstance(reference, Mapping):
         if set(reference) != set(dims):
-            raise InputError(
-                f"reference must give a coordinate for each of {dims}, not for {tuple(reference)}"
-            )
+            named = tuple(reference)
+            raise InputError(f"reference must give a coordinate for each of {dims}, not {named}")
         row, col = (_nearest(igram, dim, reference[dim]) for dim in dims)
         return row, col
     if (pixel := _pair(reference)) is None:
-        raise InputError(
-            f"reference must be (row, col) or a dict of coordinates, not {reference!r}"
-        )
+        raise InputError(f"reference must be (row, col) or coordinates by name, not {reference!r}")
     rows, cols = igram.shape[-2:]
     if not (0 <= pixel[0] < rows and 0 <= pixel[1] < cols):
         raise InputError(f"the reference pixel {pixel} is outside the scene of {rows} x {cols}")
@@ -77,19 +74,15 @@ def checked_reference(reference: object, igram: xr.DataArray) -> tuple[int, int]
 
 def _nearest(igram: xr.DataArray, dim: Hashable, value: object) -> int:
     if dim not in igram.coords:
-        raise InputError(
-            f"the scene has no coordinates along {dim!r}; give reference as (row, col)"
-        )
+        raise InputError(f"the scene has no coordinates along {dim!r}; give reference=(row, col)")
     centres = igram[dim].values
     try:
         distance = abs(centres - np.asarray(value).reshape(()))
     except (TypeError, ValueError):
         raise InputError(f"the reference's {dim} must be one number, not {value!r}") from None
     if centres.size > 1 and not distance.min() <= abs(np.diff(centres)).max() * 0.501:
-        span = f"{centres.min()} to {centres.max()}"
-        raise InputError(
-            f"the reference pixel at {dim}={value} is outside the scene, which runs from {span}"
-        )
+        scene = f"the scene, which runs from {centres.min()} to {centres.max()}"
+        raise InputError(f"the reference pixel at {dim}={value} is outside {scene}")
     return int(distance.argmin())
 
 
@@ -137,13 +130,12 @@ def choose_tile(
             raise
         chosen, most = tiles[0], workers or 1  # nobody set a budget, so there is none to refuse
 
+    size = f"{chosen[0]} x {chosen[1]}"
     if math.prod(chosen) > LARGEST_TILE:
-        raise InputError(
-            f"a tile of {chosen[0]} x {chosen[1]} is past the limit of {LARGEST_TILE} pixels"
-        )
+        raise InputError(f"a tile of {size} is past the limit of {LARGEST_TILE} pixels")
     if (count := math.prod(leading) * _count(needs.shape, chosen)) > MOST_TILES:
         raise InputError(
-            f"{count} tiles of {chosen[0]} x {chosen[1]} are past the limit of {MOST_TILES} "
+            f"{count} tiles of {size} are past the limit of {MOST_TILES} "
             "in one call; use a larger tile, or fewer scenes at a time"
         )
     return chosen, most

@@ -187,10 +187,8 @@ def _draw(axes: Axes, panel: _Panel, values: NDArray[Any], valid: Any) -> None:
 def _place(axes: Axes, image: Any, source: xr.DataArray) -> None:
     """Put an image on its coordinates: north up on a map, and the first row on top otherwise."""
     row_dim, col_dim = source.dims[-2:]
-    (top, bottom, row_name), (left, right, col_name) = (
-        _edges(source, row_dim),
-        _edges(source, col_dim),
-    )
+    top, bottom, row_name = _edges(source, row_dim)
+    left, right, col_name = _edges(source, col_dim)
     image.set_extent((left, right, bottom, top))
     mapping = grid_mapping(source, source)
     crs = "" if mapping is None else str(source.coords[mapping].attrs.get("crs_wkt", ""))

@@ -127,12 +127,8 @@ def _as_text(table: "xr.Dataset", flags: dict[str, Any]) -> str:
     best = table.sel(algorithm=method, cutoff=cutoff)
     same = " --looks {} {}".format(*flags["looks"]) if flags["looks"] else ""
     same += " --smooth" * flags["smooth"]
-    return "\n".join(
-        [
-            *lines,
-            f"* Best: {best['sigma_height'].item():.3f} m and {best['sigma_phase'].item():.3f} rad "
-            f"at {best['used'].item()} points; ambiguity height "
-            f"{best['ambiguity_height'].item():.2f} m",
-            f"  Unwrap with --method {method} --cutoff {cutoff:g} --no-guide{same}",
-        ]
-    )
+    errors = f"{best['sigma_height'].item():.3f} m and {best['sigma_phase'].item():.3f} rad"
+    scale = f"ambiguity height {best['ambiguity_height'].item():.2f} m"
+    verdict = f"* Best: {errors} at {best['used'].item()} points; {scale}"
+    advice = f"  Unwrap with --method {method} --cutoff {cutoff:g} --no-guide{same}"
+    return "\n".join([*lines, verdict, advice])

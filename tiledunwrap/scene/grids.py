@@ -77,9 +77,8 @@ def _check_crs(layer: xr.DataArray, igram: xr.DataArray, role: str) -> None:
 
         own, wanted = CRS(texts[0]), CRS(texts[1])
         # Headers describe one system in many wordings, so compare only the projections.
-        if own.is_geographic != wanted.is_geographic or _projection_numbers(
-            own
-        ) != _projection_numbers(wanted):
+        kinds = [(crs.is_geographic, _projection_numbers(crs)) for crs in (own, wanted)]
+        if kinds[0] != kinds[1]:
             raise InputError(f"{role}'s CRS is {own.name!r}, but igram's is {wanted.name!r}")
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Set
 from typing import Literal
 
 import xarray as xr
@@ -24,18 +24,10 @@ _COMPANIONS = {"amp", "amplitude", "mag", "magnitude", "intensity", "power", "de
 _COMPANIONS |= {"height", "heights", "elevation", "incidence", "inc", "angle", "los", "bounds"}
 _COMPANIONS |= {"lat", "lon", "latitude", "longitude", "displacement", "residues", "bnds"}
 # Masks with these words are true where valid in some products and where invalid in others.
-_AMBIGUOUS_MASK = {
-    "water",
-    "sea",
-    "ocean",
-    "layover",
-    "shadow",
-    "invalid",
-    "bad",
-    "nodata",
-    "masked",
-}
+_AMBIGUOUS_MASK = {"water", "sea", "ocean", "layover", "shadow"}
+_AMBIGUOUS_MASK |= {"invalid", "bad", "nodata", "masked"}
 
+_Names = list[Hashable]
 Choice = Hashable | Literal[False] | None
 
 
@@ -116,16 +108,9 @@ def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hash
         if variable.ndim >= 2 and not _words(name) & _RESULTS
     }
 
-    def having(
-        kind: str, words: set[str] | None = None, but: set[str] | None = None
-    ) -> list[Hashable]:
-        return [
-            name
-            for name in kinds
-            if kinds[name] in kind
-            and (words is None or _words(name) & words)
-            and not _words(name) & (but or set())
-        ]
+    def having(kind: str, words: Set[str] = frozenset(), but: Set[str] = frozenset()) -> _Names:
+        fitting = (name for name in kinds if kinds[name] in kind and not _words(name) & but)
+        return [name for name in fitting if not words or _words(name) & words]
 
     unnamed = having("f", but=_PHASE | _COHERENCE | _MASK | _COMPANIONS | _AMBIGUOUS_MASK)
     if role == "igram":

@@ -82,10 +82,9 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
     if role == "igram" and kind in "biu" and not packed:
         hint = ": are igram and corr swapped?" if data.dtype == np.uint8 else ""
         raise InputError(f"igram must be complex, or float radians, not {data.dtype}{hint}")
-    if role == "igram" and kind != "c" and str(array.attrs.get("units")).lower().startswith("deg"):
-        raise InputError(
-            f"igram's units are {array.attrs['units']!r}, but phase must be in radians"
-        )
+    units = array.attrs.get("units")
+    if role == "igram" and kind != "c" and str(units).lower().startswith("deg"):
+        raise InputError(f"igram's units are {units!r}, but phase must be in radians")
 
     # xarray turns a file's bytes into floats when it masks them; only the encoding remembers.
     stored = np.dtype(array.encoding.get("dtype", data.dtype)) if kind == "f" else data.dtype

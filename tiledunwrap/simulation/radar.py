@@ -160,10 +160,8 @@ def _observe(
         shared = real**2 + imag**2
         corr[in_block] = np.sqrt(shared / (shared + lost * unshared)) if nlooks > 1 else 1
         cos, sin = np.cos(phase) * first / nlooks, np.sin(phase) * first / nlooks
-        igram.real[in_block], igram.imag[in_block] = (
-            real * cos - imag * sin,
-            real * sin + imag * cos,
-        )
+        igram.real[in_block] = real * cos - imag * sin
+        igram.imag[in_block] = real * sin + imag * cos
     empty = np.isnan(terrain[0])
     igram[empty], corr[empty] = 0, 0
     return igram, corr

@@ -89,12 +89,8 @@ def _hills(window: Window) -> tuple[Array, Array]:
 
 def _mountains(window: Window) -> tuple[Array, Array]:
     """Ridges whose steepest flanks near pi radians per pixel, and lose coherence as they do."""
-    wider = Window(
-        np.append(window.rows, window.rows[-1] + 1),
-        np.append(window.cols, window.cols[-1] + 1),
-        window.shape,
-        window.seed,
-    )
+    rows, cols = (np.append(each, each[-1] + 1) for each in (window.rows, window.cols))
+    wider = Window(rows, cols, window.shape, window.seed)
     relief = 0.8 * wider.field(14, 900, 32, slope=True)
     relief -= 0.8 * np.abs(wider.field(90, 400, 12, slope=True))
     phase = relief[:-1, :-1]

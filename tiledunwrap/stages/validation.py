@@ -46,10 +46,8 @@ def check_coherence(phase: Array, codes: Array) -> None:
         hint = "is it a phase, a percentage or an amplitude?"
         if known.min() >= 0 and (known.max() <= 1.01 or known.max() > CYCLE):
             hint = "are phase and coherence swapped?"
-        raise InputError(
-            "coherence must be from 0 to 1, or uint8, "
-            f"but {invalid / given.size:.0%} of it is far outside: {hint}"
-        )
+        found = f"{invalid / given.size:.0%} of it is far outside"
+        raise InputError(f"coherence must be from 0 to 1, or uint8, but {found}: {hint}")
 
 
 def check_phase(phase: Array) -> None:
@@ -58,10 +56,8 @@ def check_phase(phase: Array) -> None:
         hint = "is it in degrees, or already unwrapped?"
         if max(-low, high) > 999:
             hint = "is it already unwrapped, or is that an untagged no-data value?"
-        raise InputError(
-            "phase must be wrapped and in radians, "
-            f"but it runs from {low:.6g} to {high:.6g}: {hint}"
-        )
+        found = f"it runs from {low:.6g} to {high:.6g}"
+        raise InputError(f"phase must be wrapped and in radians, but {found}: {hint}")
 
 
 def effective_looks(codes: Array, stated: float | None) -> float | None:

@@ -47,10 +47,8 @@ def plan(
     why = ""
     if needs.read * counts[-1] > (least - BASE) / 2:
         why = f" (one block of the input takes {_size(needs.read)} to read)"
-    raise InputError(
-        f"{memory / 1e6:.0f} MB of memory is too little{how}: "
-        f"the least that would do is {_size(least)}{why}"
-    )
+    refusal = f"{memory / 1e6:.0f} MB of memory is too little{how}"
+    raise InputError(f"{refusal}: the least that would do is {_size(least)}{why}")
 
 
 def _size(count: float) -> str:

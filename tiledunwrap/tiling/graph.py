@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
@@ -14,9 +14,7 @@ from numpy.typing import DTypeLike
 from tiledunwrap.errors import InputError, TileError
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.tiling.grid import Box, TileGrid
-from tiledunwrap.tiling.pipeline import blame
-
-T = TypeVar("T")
+from tiledunwrap.tiling.pipeline import T, blame
 
 
 class Graph:
@@ -56,9 +54,8 @@ class Graph:
             for tile, box in zip(np.ndindex(grid.counts), grid, strict=True):
                 key = (name, *scene, *tile)
                 blocks[key] = _task(key, scene, _block, len(leading), box, *call)
-        layers = HighLevelGraph(
-            {self.token: self.tasks, name: blocks}, {self.token: set(), name: {self.token}}
-        )
+        needs = {self.token: set(), name: {self.token}}
+        layers = HighLevelGraph({self.token: self.tasks, name: blocks}, needs)
         chunks = (*((1,) * size for size in leading), *grid.chunks)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 

@@ -90,22 +90,15 @@ class Green:
         """The inverse transforms for the first and last row alone, and for those columns."""
         down, across = self._wavenumbers()
         twice = np.where((across == 0) | np.isclose(across, np.pi, rtol=1e-12), 1, 2)
-        return (
-            np.exp(1j * np.outer([0, self.rows - 1], down)) / self.height,
-            np.exp(1j * np.outer([0, self.cols - 1], across)) * twice / self.width,
-        )
+        to_ends = np.exp(1j * np.outer([0, self.rows - 1], down)) / self.height
+        return to_ends, np.exp(1j * np.outer([0, self.cols - 1], across)) * twice / self.width
 
     def _on_rim(self, rim: Array) -> Array:
         """The boundary term along the rim only, without the field in between."""
         (down, across), (to_ends, to_sides) = self._dipoles(rim), self._samplers()
-        left, right = (
-            (to[:, None] * spectra).reshape(8, -1)  # two places, from each of four sides
-            for to, spectra in ((to_ends, down), (to_sides, across))
-        )
-        sums = gain_products(*self._wavenumbers(), left, right)
-        ends, sides = (
-            (total.reshape(2, 4, -1) * spectra).sum(axis=1)
-            for total, spectra in zip(sums, (across, down), strict=True)
-        )
-        sides = fft.ifft(sides).real[:, : self.rows]
+        left = (to_ends[:, None] * down).reshape(8, -1)  # two places, from each of four sides
+        right = (to_sides[:, None] * across).reshape(8, -1)
+        ends, sides = gain_products(*self._wavenumbers(), left, right)
+        ends = (ends.reshape(2, 4, -1) * across).sum(axis=1)
+        sides = fft.ifft((sides.reshape(2, 4, -1) * down).sum(axis=1)).real[:, : self.rows]
         return np.concatenate([self.restore_rows(ends), sides], axis=None)

@@ -5,14 +5,12 @@ phase is the principal value of their vortex field. What the two leave over, wra
 smoothing error (eq. 3), and is fitted by least squares in turn until it is gone (eq. 4-6).
 """
 
-from functools import partial
-
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl, wrap
 from tiledunwrap.methods.least_squares import surfaces
-from tiledunwrap.methods.least_squares.fitting import Wrapped, fit
+from tiledunwrap.methods.least_squares.fitting import fit
 from tiledunwrap.methods.least_squares.surfaces import Misfit, Surface
 from tiledunwrap.methods.vortex import reduction
 from tiledunwrap.methods.vortex.field import list_charges
@@ -36,10 +34,9 @@ def recipe(pipeline: Pipeline) -> list[TileSummary]:
     fields = pipeline.each("hidden", _hidden_phase, far)
     hidden = pipeline.once("level", surfaces.level_surface, "hidden", pipeline.grid, fields)
 
-    surface = fit(pipeline, "fit", surfaces.read_guide, guide)
-    visible = pipeline.once("level", _visible_phase, hidden)
+    surface = fit(pipeline, "fit", guide)
     for turn in range(1, MOST_REFITS + 1):
-        surface = fit(pipeline, f"refit{turn}", visible, guide, start=surface)
+        surface = fit(pipeline, f"refit{turn}", guide, hidden, surface)
     return from_surface(pipeline, _with_hidden_phase, surface, hidden)
 
 
@@ -53,15 +50,6 @@ def _hidden_phase(job: Job, box: Box, far: Reduction) -> Misfit:
     """Levelled against a phase of 0, so that its principal value jumps as little as it can."""
     field, _ = reduction.field_on(job, box, far)
     return surfaces.save_surface(job, "hidden", box, field, np.zeros((1, 1)))
-
-
-def _visible_phase(job: Job, hidden: Surface) -> Wrapped:
-    return partial(_less_hidden_phase, hidden)
-
-
-def _less_hidden_phase(hidden: Surface, job: Job, window: Box) -> Array:
-    visible: Array = surfaces.read_guide(job, window) - hidden.read(job, window)
-    return visible
 
 
 def _with_hidden_phase(job: Job, tile: Tile, surface: Surface, hidden: Surface) -> Array:

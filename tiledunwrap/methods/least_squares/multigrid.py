@@ -73,12 +73,10 @@ def _coarsen(weights: Array) -> Array:
 
 @inline
 def _outflow(weights: Array, x: Array, row: int, col: int) -> float:
-    return float(
-        weights[1, row, col] * (x[row, col] - x[row, col + 1])
-        + weights[1, row, col - 1] * (x[row, col] - x[row, col - 1])
-        + weights[0, row, col] * (x[row, col] - x[row + 1, col])
-        + weights[0, row - 1, col] * (x[row, col] - x[row - 1, col])
-    )
+    total = weights[1, row, col] * (x[row, col] - x[row, col + 1])
+    total += weights[1, row, col - 1] * (x[row, col] - x[row, col - 1])
+    total += weights[0, row, col] * (x[row, col] - x[row + 1, col])
+    return float(total + weights[0, row - 1, col] * (x[row, col] - x[row - 1, col]))
 
 
 @kernel

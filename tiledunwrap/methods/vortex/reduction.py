@@ -49,9 +49,8 @@ def square_size(grid: TileGrid) -> int:
 def accumulate(job: Job, box: Box, charges: Array) -> Moments:
     """Store the residues of a tile's loops, and summarise them and their images as moments."""
     job.save("residues", box, charges=charges)
-    parts = [
-        moments(each, square_size(job.grid)) for each in field.with_images(charges, job.grid.shape)
-    ]
+    size = square_size(job.grid)
+    parts = [moments(each, size) for each in field.with_images(charges, job.grid.shape)]
     places = np.array([(part.top, part.left, *part.terms.shape[:2]) for part in parts])
     return Moments(places, np.concatenate([part.terms.reshape(-1, TERMS) for part in parts]))
 
@@ -71,8 +70,7 @@ def field_on(job: Job, window: Box, reduction: Reduction) -> tuple[Array, Array]
     # One square wider, to hold the originals of the images within reach.
     around = Box(down.start, down.stop, across.start, across.stop).grown(size + 2, shape)
     stored = (job.load("residues", box)["charges"] for box in job.grid.touching(around))
-    charges = np.concatenate(
-        [field.inside(each, *around.ranges) for each in (*stored, reduction.extra)]
-    )
+    parts = [field.inside(each, *around.ranges) for each in chain(stored, [reduction.extra])]
+    charges = np.concatenate(parts)
     near = [field.inside(each, down, across) for each in field.with_images(charges, shape)]
     return field.vortex_field(np.concatenate(near), reduction.far, size, *window.ranges)
