@@ -11,9 +11,9 @@ from tiledunwrap.scene import as_scene
 from tiledunwrap.simulation import KINDS
 
 
-@settings(max_examples=15)
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=4)
 @given(
-    kind=st.sampled_from(list(KINDS)),
     shape=st.sampled_from([(1, 1), (1, 600), (530, 3), (300, 270)]),
     chunks=st.tuples(st.integers(90, 400), st.integers(90, 400)),
 )

@@ -1,6 +1,6 @@
 """What a radar would measure over simulated terrain."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from numbers import Integral
@@ -13,6 +13,7 @@ import xarray as xr
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.scene import checked_looks
+from tiledunwrap.simulation import speckle
 from tiledunwrap.simulation.terrain import KINDS, Array, Window
 
 # Values are drawn per square of this side, so they cannot depend on the chunks. One fits in cache.
@@ -34,7 +35,8 @@ def simulate(
     """Simulate an interferogram of `shape` (rows, cols) whose unwrapped phase is known.
 
     Each pixel is the average of `nlooks` independent looks at a distributed target, drawn from
-    the complex Wishart distribution (Goodman 1963), with unit mean power in both images.
+    the complex Wishart distribution (Goodman 1963), with unit mean power in both images. The
+    kinds `speckle` and `points` depart from that as said below.
 
     Parameters
     ----------
@@ -44,8 +46,13 @@ def simulate(
         `hills`: gentle relief with patchy coherence. `fault`: up to five cycles of slip along a
         decorrelated trace that ends inside the scene, with a river, a sea and an empty corner.
         `mountains`: steep, coherent ridges. `coast`: hills, half under sea. `noise`: no signal.
+        `speckle`: a single look from oversampled, tapered images, so that neighbours share their
+        noise. `points`: bright, coherent pixels in clutter. `gaps`: a bending ramp that masked
+        gaps cut into six parts. `masked-fault`: a thin masked trace with one way round it.
     nlooks
-        Any number from 1 up. The sample coherence of a single look is 1 everywhere.
+        Any number from 1 up. The sample coherence of a single look is 1 everywhere. For `speckle`
+        it only sizes the sliding window that estimates `corr`, and the scene's attribute `nlooks`
+        says how many independent looks that window holds.
     seed
         A whole number, 0 or more. It decides both the terrain and the noise.
     chunks
@@ -74,7 +81,13 @@ def simulate(
     size, nlooks, seed = (int(sides[0]), int(sides[1])), checked_looks(nlooks), int(seed)
 
     lay = partial(_lay_terrain, kind=kind, shape=size, seed=seed)
-    observe = partial(_observe, nlooks=nlooks, shape=size, seed=seed)
+    if kind == "speckle":
+        width = speckle.width_for(nlooks)
+        nlooks = speckle.independent_looks(width)
+        observe = partial(_observe_speckle, width=width, shape=size, seed=seed)
+    else:
+        observer: Callable[..., _Pair] = _observe_points if kind == "points" else _observe
+        observe = partial(observer, nlooks=nlooks, shape=size, seed=seed)
     if chunks is None:
         whole = [(0, side) for side in size]
         terrain = lay(whole)
@@ -164,4 +177,21 @@ def _observe(
         igram.imag[in_block] = real * sin + imag * cos
     empty = np.isnan(terrain[0])
     igram[empty], corr[empty] = 0, 0
+    return igram, corr
+
+
+def _observe_points(spans: list[_Span], terrain: _Pair, **settings: Any) -> _Pair:
+    """A point is coherent because it outshines the clutter, whose power is 1 everywhere."""
+    igram, corr = _observe(spans, terrain, **settings)
+    igram /= 1 - terrain[1]
+    return igram, corr
+
+
+def _observe_speckle(
+    spans: list[_Span], terrain: _Pair, *, width: int, shape: tuple[int, int], seed: int
+) -> _Pair:
+    igram, corr = np.empty(terrain[0].shape, np.complex64), np.empty(terrain[0].shape, np.float32)
+    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+        seen = speckle.observe(Window(rows, cols, shape, seed), width)
+        igram[in_block], corr[in_block] = seen[0][in_cell], seen[1][in_cell]
     return igram, corr

@@ -21,6 +21,11 @@ _LEAST_FAULT_PIXELS_PER_CYCLE = 12
 _TRACE_HALF_WIDTH = 2.5
 _RIVER_HALF_WIDTH = 4.0
 
+# As between a radar's sub-swaths. The ramp climbs by about two cycles across such a gap.
+_GAP_WIDTH = 48
+# A mask three pixels wide, as drawn along a mapped rupture: any filter reaches across it.
+_MASK_HALF_WIDTH = 1.5
+
 
 @dataclass(frozen=True)
 class Window:
@@ -137,6 +142,52 @@ def _rupture(window: Window) -> tuple[Array, Array]:
     return np.pi * cycles * side, (np.abs(along) < 1) & (np.abs(off) * half < _TRACE_HALF_WIDTH)
 
 
+def _speckle(window: Window) -> tuple[Array, Array]:
+    """Gentler relief than `hills`, since single-look pixels are small."""
+    return 0.12 * window.field(70, 1500, 24, slope=True), _patches(window, 0.2, 0.85)
+
+
+def _points(window: Window) -> tuple[Array, Array]:
+    """Stable scatterers in decorrelated clutter: 1% of the pixels in the country, 5% in towns.
+
+    They are drawn anew for each window, so the scene must always be cut into the same ones.
+    """
+    random = np.random.default_rng([window.seed, 3, window.rows[0], window.cols[0]])
+    chance, strength = random.random((2, window.rows.size, window.cols.size), np.float32)
+    is_point = chance < 0.03 + 0.02 * np.tanh(window.field(60, 600, 12))
+    return 0.15 * window.field(120, 1500, 24, slope=True), is_point * (0.85 + 0.12 * strength)
+
+
+def _gaps(window: Window) -> tuple[Array, Array]:
+    """A ramp whose fringe rate wanders by a third, as an ionosphere's does, in six parts."""
+    (rows, cols), down, across = window.shape, window.down, window.across
+    rate, start = np.random.default_rng([window.seed, 4]).uniform((0.25, 0), (0.35, _TAU)).tolist()
+    turn = 0.8 * _TAU  # of the fringe rate's cosine, from the scene's left to its right
+    ramp = rate * cols * (across + np.sin(turn * across + start) / (3 * turn))
+    ramp = ramp + 0.4 * rate * rows * down * (0.5 + down / 2)
+    phase = ramp + 0.03 * window.field(150, 1500, 16, slope=True)
+
+    # Two slanting gaps run from top to bottom, and one of half their width from side to side.
+    half = min(_GAP_WIDTH, min(rows, cols) / 10) / 2
+    slanted = across * cols + 0.08 * min(rows, cols) * (down - 0.5)
+    gap = (np.abs(slanted - cols / 3) < half) | (np.abs(slanted - 2 * cols / 3) < half)
+    gap |= np.abs(down - 0.6) * rows < half / 2
+    return np.where(gap, np.nan, phase), _patches(window, 0.45, 0.9) * ~gap
+
+
+def _masked_fault(window: Window) -> tuple[Array, Array]:
+    """A rupture from the scene's left edge to a tip inside it, which is the only way round."""
+    side, along = min(window.shape), window.across / 0.94
+    off = (window.down - 0.5) * window.shape[0] + 0.05 * side * window.meander(window.across, 5)
+    taper = np.sin(np.pi / 2 * np.clip(4 * (1 - along), 0, 1)) ** 2  # over the last quarter
+    slip = min(_SLIP_CYCLES, side / 60) * taper
+    # A screw dislocation that slips from the surface down to a depth: its step is `slip` cycles.
+    phase = 2 * slip * np.copysign(np.arctan2(0.15 * side, np.abs(off)), off)
+    phase += 0.05 * window.field(70, 1500, 24, slope=True)
+    masked = (along < 1) & (np.abs(off) < _MASK_HALF_WIDTH)
+    return np.where(masked, np.nan, phase), _patches(window, 0.45, 0.9) * ~masked
+
+
 def _noise(window: Window) -> tuple[Array, Array]:
     flat = np.zeros((window.rows.size, window.cols.size), np.float32)
     return flat, flat
@@ -148,5 +199,9 @@ KINDS: dict[str, Callable[[Window], tuple[Array, Array]]] = {
     "mountains": _mountains,
     "coast": _coast,
     "noise": _noise,
+    "speckle": _speckle,
+    "points": _points,
+    "gaps": _gaps,
+    "masked-fault": _masked_fault,
 }
-"""For each kind of scene: a window's true phase (NaN outside the footprint) and coherence."""
+"""For each kind of scene: a window's true phase (NaN where there are no data) and coherence."""
