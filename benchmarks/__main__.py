@@ -1,6 +1,6 @@
 """Speed, memory and accuracy, for docs/performance.md. Run it on an otherwise idle machine.
 
-    python -m benchmarks [SECTION ...] [--folder DIR]
+    python -m benchmarks [SECTION ...] [--folder DIR] [--seeds N] [--scores FILE]
 
 Without a section it runs all but `huge`, which takes about 30 GB of disk.
 """
@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 import tiledunwrap as tu
 from benchmarks.children import SOLVERS, mirrored
 from benchmarks.measuring import command, print_table, python
+from benchmarks.peers import SEEDS, peers
 from tiledunwrap.simulation import wrong_cycles
 
 FULL = 22000, 10600
@@ -76,8 +77,8 @@ def warm(folder):
         )
 
 
-def peers(folder):
-    """Arrays in memory, beside the peers. SNAPHU is left out at 4096, for its time."""
+def timing(folder):
+    """Arrays in memory, beside the peers at their defaults. SNAPHU is too slow for 4096."""
     rows = []
     for kind, size in (
         ("hills", 1024),
@@ -209,20 +210,29 @@ def huge(folder):
 
 
 def main():
-    sections = {each.__name__: each for each in (peers, sizes, settings, stages, huge)}
+    sections = {each.__name__: each for each in (peers, timing, sizes, settings, stages, huge)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--folder", type=Path, help="keep the scenes here for the next run")
+    parser.add_argument("--seeds", type=int, default=SEEDS, help="for peers: scenes of each kind")
+    parser.add_argument(
+        "--scores", type=Path, help="for peers: keep their scores in this file, and reuse them"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"no section {unknown.pop()!r}")
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
-        warm(folder)
-        for name in arguments.sections or list(sections)[:-1]:
+        chosen = arguments.sections or list(sections)[:-1]
+        if chosen != ["peers"]:
+            warm(folder)
+        for name in chosen:
             print(f"## {name}\n\n{sections[name].__doc__}\n", flush=True)
-            sections[name](folder)
+            if name == "peers":
+                peers(arguments.seeds, arguments.scores)
+            else:
+                sections[name](folder)
 
 
 if __name__ == "__main__":
