@@ -24,7 +24,7 @@ from tiledunwrap.tiling.job import Options
 from tiledunwrap.version import FORMAT_VERSION, __version__
 
 _CRAMPED = 512
-"""The tile for workers that nothing fits with room to spare. A smaller one saves little."""
+"""The tile's edge if no tile fits the workers' memory budget. A smaller one would save little."""
 
 _LABELS = "0 is not trusted; 1 is the largest"
 _ATTRS = {

@@ -1,4 +1,7 @@
-"""Check the options of `unwrap` against a scene, and choose those that were left out."""
+"""Check the options of `unwrap` against a scene, and choose those that were left out.
+
+The checked values travel on as a `tiling.job.Options`.
+"""
 
 import math
 from collections.abc import Hashable, Mapping

@@ -55,7 +55,7 @@ class _Program(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
         words = [os.fspath(word) for word in (sys.argv[1:] if args is None else args)]
-        # Collecting while the libraries load, and again on the way out, would cost over a second.
+        # Garbage collection while the libraries load, and again at exit, would cost over a second.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         heap.share_between_threads()

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _POLL_SECONDS = 0.5
-_ALWAYS = ("read", "solve", "stitch", "label", "write")
+_MAIN_STAGES = ("read", "solve", "stitch", "label", "write")
 
 
 def stages(keys: Iterable[Any]) -> dict[Any, str]:
@@ -29,7 +29,7 @@ def stages(keys: Iterable[Any]) -> dict[Any, str]:
     found = {key: words[key][0] for key in numbered if "write" not in words[key]}
     found |= {key: "write" for key in words if "write" in words[key]}
     counts = Counter(found.values())
-    return {key: name for key, name in found.items() if counts[name] > 1 or name in _ALWAYS}
+    return {key: name for key, name in found.items() if counts[name] > 1 or name in _MAIN_STAGES}
 
 
 def _show(display: "Progress", stage: str, started: bool, **counts: Any) -> None:
@@ -80,7 +80,7 @@ def _states_of(groups: dict[str, str], dask_scheduler: Any) -> dict[str, dict[st
 
 @contextmanager
 def _on_cluster(display: "Progress", client: Any) -> Iterator[None]:
-    """Keep the bars level with the scheduler's own counts, which cost it nothing to give."""
+    """Update the bars by polling the task counts that the scheduler keeps in any case."""
 
     def follow() -> None:
         groups: dict[str, str] = {}

@@ -26,7 +26,7 @@ def threads_for(scene: Any, methods: Iterable[str], flags: dict[str, Any]) -> in
 def running(
     workers: int | None = None, memory: int | None = None, scheduler: str | None = None
 ) -> Iterator[dict[str, Any]]:
-    """Make the chosen scheduler current. Yields the keywords that `unwrap` needs to fit it.
+    """Make the chosen scheduler current, and yield the memory budget as keywords for `unwrap`.
 
     `memory` is in bytes. `scheduler` is an address or the path of a scheduler file.
     """

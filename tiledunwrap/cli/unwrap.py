@@ -105,7 +105,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
         scene = scene.assign_attrs(nlooks=flags["nlooks"])
     if flags["looks"]:
         scene = multilook(scene, flags["looks"])
-    igram = scene["igram"]
+    igram = scene["igram"]  # unfiltered, for the amplitude band that some formats have
     if flags["cutoff"] is not None:
         scene = gaussian_filter(scene, flags["cutoff"])
 

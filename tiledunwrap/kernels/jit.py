@@ -65,5 +65,5 @@ def inline(function: _Function) -> _Function:
 
 
 def part(function: _Function) -> _Function:
-    """Compile a whole loop that only kernels call."""
+    """Compile a function that only kernels call, and that is too large to `inline`."""
     return cast(_Function, numba.njit(**_INTERNAL)(function))

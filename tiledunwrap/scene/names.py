@@ -29,6 +29,7 @@ _AMBIGUOUS_MASK |= {"invalid", "bad", "nodata", "masked"}
 
 _Names = list[Hashable]
 Choice = Hashable | Literal[False] | None
+"""For one role: a variable's name, None to look for one, or False to leave the role empty."""
 
 
 def _words(name: Hashable) -> set[str]:

@@ -59,7 +59,10 @@ class _Call:
 
 
 _CALLS: dict[str, _Call] = {}
+"""This process's calls to `unwrap`, by token, so that `write` can find the scratch of a result."""
+
 _COPIES: "weakref.WeakSet[Scratch]" = weakref.WeakSet()
+"""The unpickled copies in this process that hold a lease on a private folder."""
 
 
 class Scratch:
@@ -81,9 +84,8 @@ class Scratch:
         self._names = {token}
         self._tiles: dict[str, tuple[int, int]] = {}
         with ExitStack() as leaving:
-            held = _take(
-                self.folder, f"graph-{token}", self.durable
-            )  # this shows that we may write
+            # Taking a lease also shows at once whether we may write here.
+            held = _take(self.folder, f"graph-{token}", self.durable)
             leaving.callback(_clear_if_unbegun, self.folder)
             leaving.callback(held.drop)
             if client is not None:
@@ -273,6 +275,6 @@ def _is_ours(path: str) -> bool:
 
 
 def _clear_if_unbegun(folder: Place) -> None:
-    """A rerun reads the input again in any case, so only the state of tiles is worth keeping."""
+    """Clear a folder in which no tile is done: a rerun reads the input again in any case."""
     if not any(name.startswith("state-") for name in _store(folder).names()):
         lease.clear(folder)

@@ -44,7 +44,8 @@ _HELD: "weakref.WeakValueDictionary[tuple[int, str], Lease]" = weakref.WeakValue
 class Lease:
     """Keeps `folder` for as long as this object lives. A pickled copy does so in its own process.
 
-    A copy that does not find the mark named `proof` is on a machine that sees another folder.
+    `proof` names an empty file that the first holder makes in `folder`. A copy that cannot find it
+    is on a machine that does not share the folder, and `check` then raises.
     """
 
     def __init__(self, folder: Place, purpose: str, proof: str | None = None) -> None:
@@ -82,6 +83,7 @@ def _copy(folder: Place, purpose: str, proof: str | None) -> Lease:
 
 
 def unseen(who: str, folder: Place) -> InputError:
+    """The error for workers that do not share the scratch folder."""
     return InputError(
         f"{who} cannot see the scratch folder {folder.parent}; give --scratch (scratch= in Python) "
         "a folder that the client and all workers share, or a URL such as s3://bucket/scratch"
@@ -153,14 +155,14 @@ def clear(folder: Place) -> None:
 def discard(place: Place) -> None:
     """Delete records so that, if this is cut short, no tile looks done that has lost a record."""
     with suppress(FileNotFoundError):  # another process is deleting them too
-        if isinstance(place, LocalPlace) and place.is_folder():  # also out of running tasks' reach
+        if isinstance(place, LocalPlace) and place.is_folder():  # so running tasks cannot refill it
             place.move(gone := place.parent / f"{uuid.uuid4().hex}.gone")
             place = gone
         place.remove(first=lambda path: ".done@" in path)
 
 
 def when_gone(owner: object, chore: Callable[[], None]) -> Callable[[], object]:
-    """Do `chore` once nothing refers to `owner`, or at exit, or when the result is called."""
+    """Do `chore` once: when `owner` is freed, at exit, or when the return value is called."""
     _keeper(os.getpid())
     return weakref.finalize(owner, _finalise, os.getpid(), chore)
 
@@ -191,7 +193,7 @@ def _keeper(pid: int) -> "SimpleQueue[Callable[[], None]]":
 
 
 def _finalise(pid: int, chore: Callable[[], None]) -> None:
-    """The collector calls this on any thread. That of an event loop must not wait for a store."""
+    """Run a chore from garbage collection, on any thread. An event loop's must not block on I/O."""
     if pid != os.getpid():  # a forked child inherits the objects, but not what they stand for
         return
     with suppress(RuntimeError):

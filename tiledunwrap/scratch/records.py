@@ -159,7 +159,7 @@ def _opening(file: RemotePlace, count: int) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _header_of(image: RemotePlace) -> bytes:
-    """Enough for one array's header. Nine tiles ask for each, and a name keeps its meaning."""
+    """The header of a one-array record. Cached, as nine tiles read it and it never changes."""
     return _opening(image, 256)
 
 

@@ -27,7 +27,7 @@ from tiledunwrap.tiling.pipeline import blame
 from tiledunwrap.tiling.records import Records
 
 BLOCK = 2048
-"""Small chunks are read together, into *blocks* of up to this many pixels squared."""
+"""Small chunks are read together, into *blocks* no larger than a square with this edge."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class StagedLayer:
     leading: tuple[tuple[int, ...], ...]
     """Where the chunks begin and end along the stack's dimensions."""
     blocks: dict[tuple[int, ...], list[Array]]
-    """For each chunk of the stack, a task for each block. It gives each scene's record's name."""
+    """By the chunk's index along the stack: one task for each block, as `_stage` defines it."""
 
     def mosaic(self, graph: Graph, store: Records, scene: tuple[int, ...]) -> Mosaic:
         """Add the task that gathers one scene's blocks. The scenes may all share this layer."""
@@ -165,7 +165,10 @@ def _last_task(graph: Graph, key: Key) -> Task | Alias:
 
 
 def _stage(store: Records, what: _Block, given: list[object]) -> Array:
-    """Encode and store one block. `given` holds the results of the tasks that its chunks need."""
+    """Encode and store one block, and return the name of its record for each scene in it.
+
+    `given` holds the results of the tasks that the block's chunks need.
+    """
     role, box, chunks, keys = what
     values, block = dict(zip(keys, given, strict=True)), np.empty(0)
     for chunk in chunks:

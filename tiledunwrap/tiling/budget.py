@@ -12,7 +12,7 @@ BASE = 330e6
 """Bytes that a process takes before any pixel: the libraries, the kernels and the task graph."""
 
 GLOBAL_BYTES = 0.15, 60
-"""What the global steps hold: bytes per pixel of the scene, and per pixel of seam."""
+"""The summaries that the global steps hold: bytes per pixel of the scene, and per pixel of seam."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,10 @@ class Needs:
 def plan(
     needs: Needs, memory: int, workers: int, tiles: list[tuple[int, int]], *, fewer: bool
 ) -> tuple[tuple[int, int], int]:
-    """The first of `tiles` to fit `memory` with `workers` at once or, if allowed, with `fewer`."""
+    """The first of `tiles` that fits in `memory`, and how many workers it fits with.
+
+    That is all `workers` or, if `fewer` is true, as many as any of the tiles allows.
+    """
     counts = range(workers, 0 if fewer else workers - 1, -1)
     for count in counts:
         for tile in tiles:

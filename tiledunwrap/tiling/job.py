@@ -33,7 +33,7 @@ class Image(Protocol):
 
 @dataclass(frozen=True)
 class Job:
-    """The first argument of every step."""
+    """One scene's work: the first argument of every step, which reads and saves through it."""
 
     store: Records
     grid: TileGrid

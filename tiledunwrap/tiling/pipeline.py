@@ -73,6 +73,7 @@ def _nothing(_: object) -> None:
 
 
 def _on_box(stage: str, function: Callable[..., T], job: Job, box: Box, *arguments: object) -> T:
+    """Run a pass on one tile and store its summary, unless that is stored already."""
     name = f"{stage}.done"
     with blame(stage, box):
         if job.store.has(record_name(name, box)):
@@ -99,7 +100,7 @@ def _from_record(kind: Any, record: Record, key: str = "summary") -> Any:
 
 @contextmanager
 def blame(stage: str, box: Box) -> Iterator[None]:
-    """Name the tile in whatever goes wrong within."""
+    """Turn any unexpected error within into a `TileError` that names the stage and the tile."""
     try:
         yield
     except (InputError, TileError):

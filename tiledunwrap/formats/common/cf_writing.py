@@ -1,4 +1,4 @@
-"""Attributes that every store can hold, and the CF ones that readers look for."""
+"""Attributes that every store can hold, and those of the CF (Climate and Forecast) conventions."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def chunk_shapes(rasters: list[StoredRaster]) -> list[tuple[int, ...]]:
 
 
 def _grow(block: tuple[int, ...], shape: tuple[int, ...], side: int) -> tuple[int, ...]:
-    """As many whole blocks as fit in `side` squared pixels, and at least one."""
+    """The shape of as many whole blocks as fit in `side` x `side` pixels, and at least one."""
     *leading, rows, cols = (min(b, n) for b, n in zip(block, shape, strict=True))
     pixels = side**2 // math.prod(leading)
     wanted = max(math.isqrt(pixels), pixels // shape[-2])
@@ -99,7 +99,7 @@ class Decoded:
     nodata: tuple[float, ...] = ()
     """The stored values that become NaN; in an integer result 0, and in a boolean one false."""
     watch_zeros: bool = False
-    """No sample showed a large area of zeros, so each chunk looks for one itself."""
+    """Whether each chunk looks for untagged no-data zeros itself, as the samples showed none."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 Saver = Callable[[Path, Mapping[str, "ChunkStore"]], None]
-"""Makes one file at a local path from the spooled variables."""
+"""Makes one file at a local path, from the temporary chunks (the "spool") of each variable."""
 
 NEARLY_ZERO = np.float32(1e-10)
 """Stands for a phase of exactly 0 where 0 means no data. Its square is still a normal float32."""

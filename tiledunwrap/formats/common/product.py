@@ -1,4 +1,8 @@
-"""What every format's reader returns: a description of the pixels, and a way to fetch them."""
+"""What every format's reader returns: a description of the pixels, and a way to fetch them.
+
+A *product* is one file, store or folder, and holds rasters. A raster's *role* is what it stands for
+in a scene, such as `igram`, `corr` or `mask`.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field

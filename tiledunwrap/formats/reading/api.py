@@ -87,7 +87,7 @@ def read(
     hints, nodata = make_hints(width, dtype, byteorder, par), _checked_nodata(nodata)
     product, variable = open_named(path, hints, variable)
     given = {"corr": corr, "mask": mask}
-    inside = {
+    inside = {  # a `Choice` among this file's rasters: False for a layer that comes from elsewhere
         role: source if source is None or _names_variable(source, product) else False
         for role, source in given.items()
     }

@@ -109,7 +109,7 @@ def _claim(
     format = catalog.choose(main.name, format, dataset.encoding.get("family"))
     plan = catalog.plan_output(format, dataset, main.name)
     sources = _sources(dataset)
-    awaited = dataset.encoding.get("output")
+    awaited = dataset.encoding.get("output")  # the file that a SNAP export expects back
     if format == "snap" and awaited and guard.overlap(main, locate(awaited)) == "is":
         there = [name for name in list(plan.files)[1:] if (folder / name).exists()]
         files = {name: file for name, file in plan.files.items() if name not in there}

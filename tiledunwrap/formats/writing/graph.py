@@ -32,6 +32,7 @@ def store(
     done, final = f"write-tiles-{token}", f"write-files-{token}"
     tasks[done] = (max, list(tasks))
     jobs: list[Any] = [partial(_save, place, saver, chunks) for place, saver in savers.items()]
+    # zarr needs no saver, as its chunks are the output. Then one task just hands the label on.
     for number, job in enumerate(jobs or [np.atleast_1d]):
         tasks[final, number] = (job, done)
 

@@ -36,7 +36,7 @@ def spare_existing(targets: Iterable[Place], overwrite: bool) -> None:
 
 
 def overlap(target: Place, source: Place) -> str | None:
-    """How the two places overlap, in words, if they do."""
+    """Whether `target` "is", "lies inside" or "holds" `source`; None if they are apart."""
     ours, theirs = _lineages(target), _lineages(source)
     for a in ours:
         for b in theirs:

@@ -36,7 +36,7 @@ class PartialOutput:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Keep other runs out, and clear up after a killed run before and this one after."""
+        """Lock other runs out. First clear what a killed run left, and last what this one left."""
         with _locked(self.folder, self.output):
             self._clear()
             try:
