@@ -18,7 +18,7 @@ from tiledunwrap.simulation.terrain import KINDS, Array, Window
 
 # Values are drawn per square of this side, so they cannot depend on the chunks. One fits in cache.
 _CELL = 256
-_TYPES = {"igram": np.complex64, "corr": np.float32, "truth": np.float32, "true_corr": np.float32}
+TYPES = {"igram": np.complex64, "corr": np.float32, "truth": np.float32, "true_corr": np.float32}
 
 _Span = tuple[int, int]
 _Pair = tuple[Array, Array]
@@ -71,14 +71,9 @@ def simulate(
     >>> list(scene.data_vars), scene["igram"].data.numblocks
     (['igram', 'corr', 'truth', 'true_corr'], (11, 6))
     """
-    sides = tuple(shape) if isinstance(shape, tuple | list) else (shape, shape)
-    if len(sides) != 2 or not all(isinstance(side, Integral) and int(side) > 0 for side in sides):
-        raise InputError(f"shape must be (rows, cols), both at least 1, not {shape!r}")
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}; the kinds are {', '.join(KINDS)}")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    size, nlooks, seed = (int(sides[0]), int(sides[1])), checked_looks(nlooks), int(seed)
+    size, nlooks, seed = checked_shape(shape), checked_looks(nlooks), checked_seed(seed)
 
     lay = partial(_lay_terrain, kind=kind, shape=size, seed=seed)
     if kind == "speckle":
@@ -86,7 +81,7 @@ def simulate(
         nlooks = speckle.independent_looks(width)
         observe = partial(_observe_speckle, width=width, shape=size, seed=seed)
     else:
-        observer: Callable[..., _Pair] = _observe_points if kind == "points" else _observe
+        observer: Callable[..., _Pair] = _observe_points if kind == "points" else observe_looks
         observe = partial(observer, nlooks=nlooks, shape=size, seed=seed)
     if chunks is None:
         whole = [(0, side) for side in size]
@@ -95,14 +90,27 @@ def simulate(
     else:
         arrays = _lazily(lay, observe, size, chunks)
     scene = xr.Dataset(
-        {name: (("y", "x"), array) for name, array in zip(_TYPES, arrays, strict=True)},
+        {name: (("y", "x"), array) for name, array in zip(TYPES, arrays, strict=True)},
         attrs={"nlooks": nlooks, "kind": kind, "seed": seed},
     )
     scene["truth"].attrs["units"] = "radian"
     return scene
 
 
-def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list[Any]:
+def checked_shape(shape: Any) -> tuple[int, int]:
+    sides = tuple(shape) if isinstance(shape, tuple | list) else (shape, shape)
+    if len(sides) != 2 or not all(isinstance(side, Integral) and int(side) > 0 for side in sides):
+        raise InputError(f"shape must be (rows, cols), both at least 1, not {shape!r}")
+    return int(sides[0]), int(sides[1])
+
+
+def checked_seed(seed: Any) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return int(seed)
+
+
+def checked_chunks(chunks: Any, shape: tuple[int, int]) -> Any:
     if isinstance(chunks, dict):
         chunks = {{"y": 0, "x": 1}.get(dim, dim): size for dim, size in chunks.items()}
     try:
@@ -111,6 +119,11 @@ def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list
             raise ValueError
     except (ValueError, TypeError, ZeroDivisionError):
         raise InputError(f"the chunks {chunks!r} do not fit the shape {shape}") from None
+    return wanted
+
+
+def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list[Any]:
+    wanted = checked_chunks(chunks, shape)
     # Chunks that are thinner than a cell would each draw all of it.
     drawn = tuple(sizes if max(sizes) >= _CELL else _CELL for sizes in wanted)
     drawn = da.core.normalize_chunks(drawn, shape)
@@ -120,7 +133,7 @@ def _lazily(lay: Any, observe: Any, shape: tuple[int, int], chunks: Any) -> list
     return [
         pair.map_blocks(itemgetter(i), meta=np.empty((0, 0), dtype), token=name).rechunk(wanted)
         for (pair, i), (name, dtype) in zip(
-            product((seen, terrain), (0, 1)), _TYPES.items(), strict=True
+            product((seen, terrain), (0, 1)), TYPES.items(), strict=True
         )
     ]
 
@@ -129,7 +142,7 @@ def _in_place(function: Any, *blocks: _Pair, block_info: Any = None) -> Any:
     return function(block_info[None]["array-location"], *blocks)
 
 
-def _cells(spans: list[_Span], shape: tuple[int, int]) -> Iterator[tuple[Any, Any, Any]]:
+def cells_of(spans: list[_Span], shape: tuple[int, int]) -> Iterator[tuple[Any, Any, Any]]:
     """For each cell that a block touches: its rows and columns, and the overlap in each of them."""
     axes = []
     for (start, stop), side in zip(spans, shape, strict=True):
@@ -148,18 +161,18 @@ def _cells(spans: list[_Span], shape: tuple[int, int]) -> Iterator[tuple[Any, An
 def _lay_terrain(spans: list[_Span], *, kind: str, shape: tuple[int, int], seed: int) -> _Pair:
     size = [stop - start for start, stop in spans]
     truth, true_corr = np.empty(size, np.float32), np.empty(size, np.float32)
-    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+    for (rows, cols), in_cell, in_block in cells_of(spans, shape):
         phase, coherence = KINDS[kind](Window(rows, cols, shape, seed))
         truth[in_block], true_corr[in_block] = phase[in_cell], coherence[in_cell]
     return truth, true_corr
 
 
-def _observe(
+def observe_looks(
     spans: list[_Span], terrain: _Pair, *, nlooks: float, shape: tuple[int, int], seed: int
 ) -> _Pair:
     """Bartlett's decomposition gives the sum over any number of looks from four draws."""
     igram, corr = np.empty(terrain[0].shape, np.complex64), np.empty(terrain[0].shape, np.float32)
-    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+    for (rows, cols), in_cell, in_block in cells_of(spans, shape):
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(rows[0], cols[0])))
         size = (rows.size, cols.size)
         first = np.sqrt(random.standard_gamma(nlooks, size, np.float32)[in_cell])
@@ -182,7 +195,7 @@ def _observe(
 
 def _observe_points(spans: list[_Span], terrain: _Pair, **settings: Any) -> _Pair:
     """A point is coherent because it outshines the clutter, whose power is 1 everywhere."""
-    igram, corr = _observe(spans, terrain, **settings)
+    igram, corr = observe_looks(spans, terrain, **settings)
     igram /= 1 - terrain[1]
     return igram, corr
 
@@ -191,7 +204,7 @@ def _observe_speckle(
     spans: list[_Span], terrain: _Pair, *, width: int, shape: tuple[int, int], seed: int
 ) -> _Pair:
     igram, corr = np.empty(terrain[0].shape, np.complex64), np.empty(terrain[0].shape, np.float32)
-    for (rows, cols), in_cell, in_block in _cells(spans, shape):
+    for (rows, cols), in_cell, in_block in cells_of(spans, shape):
         seen = speckle.observe(Window(rows, cols, shape, seed), width)
         igram[in_block], corr[in_block] = seen[0][in_cell], seen[1][in_cell]
     return igram, corr

@@ -82,14 +82,14 @@ def _angle(cycles: Array) -> Array:
     return angle
 
 
-def _patches(window: Window, least: float, most: float) -> Array:
+def land_cover(window: Window, least: float, most: float) -> Array:
     """Coherence that wanders between two values, as over fields and woods."""
     patches: Array = least + (most - least) * (0.5 + 0.5 * np.tanh(window.field(35, 500, 16) + 0.4))
     return patches
 
 
 def _hills(window: Window) -> tuple[Array, Array]:
-    return 0.25 * window.field(70, 1500, 24, slope=True), _patches(window, 0.15, 0.92)
+    return 0.25 * window.field(70, 1500, 24, slope=True), land_cover(window, 0.15, 0.92)
 
 
 def _mountains(window: Window) -> tuple[Array, Array]:
@@ -101,7 +101,7 @@ def _mountains(window: Window) -> tuple[Array, Array]:
     phase = relief[:-1, :-1]
     # Baseline decorrelation: linear in the fringe rate along range, total at a cycle per pixel.
     overlap = np.maximum(1 - np.abs(relief[:-1, 1:] - phase) / _TAU, 0)
-    return phase, _patches(window, 0.55, 0.95) * overlap
+    return phase, land_cover(window, 0.55, 0.95) * overlap
 
 
 def _coast(window: Window) -> tuple[Array, Array]:
@@ -111,18 +111,18 @@ def _coast(window: Window) -> tuple[Array, Array]:
 
 def _fault(window: Window) -> tuple[Array, Array]:
     down, across = window.down, window.across
-    slip, trace = _rupture(window)
+    slip, trace = rupture(window)
     sea = across > 0.97 - 0.22 * down + 0.05 * window.meander(down, 1)
     # The river rises inside the scene, so the land on its two banks is joined.
     off_river = np.abs(down - 0.8 - 0.07 * window.meander(across, 2)) * window.shape[0]
     river = off_river < _RIVER_HALF_WIDTH * np.minimum(5 * (across - 0.12), 1)
-    coherence = _patches(window, 0.25, 0.92) * ~(sea | river | trace)
+    coherence = land_cover(window, 0.25, 0.92) * ~(sea | river | trace)
     phase = slip + 0.05 * window.field(70, 1500, 24, slope=True)
     empty = down + across < 0.2
     return np.where(empty, np.nan, phase), coherence * ~empty
 
 
-def _rupture(window: Window) -> tuple[Array, Array]:
+def rupture(window: Window) -> tuple[Array, Array]:
     """The phase around a crack whose slip tapers to zero at both tips, and the crack's trace."""
     rows, cols = window.shape
     rise, run = 0.17 * rows, 0.25 * cols
@@ -144,7 +144,7 @@ def _rupture(window: Window) -> tuple[Array, Array]:
 
 def _speckle(window: Window) -> tuple[Array, Array]:
     """Gentler relief than `hills`, since single-look pixels are small."""
-    return 0.12 * window.field(70, 1500, 24, slope=True), _patches(window, 0.2, 0.85)
+    return 0.12 * window.field(70, 1500, 24, slope=True), land_cover(window, 0.2, 0.85)
 
 
 def _points(window: Window) -> tuple[Array, Array]:
@@ -172,7 +172,7 @@ def _gaps(window: Window) -> tuple[Array, Array]:
     slanted = across * cols + 0.08 * min(rows, cols) * (down - 0.5)
     gap = (np.abs(slanted - cols / 3) < half) | (np.abs(slanted - 2 * cols / 3) < half)
     gap |= np.abs(down - 0.6) * rows < half / 2
-    return np.where(gap, np.nan, phase), _patches(window, 0.45, 0.9) * ~gap
+    return np.where(gap, np.nan, phase), land_cover(window, 0.45, 0.9) * ~gap
 
 
 def _masked_fault(window: Window) -> tuple[Array, Array]:
@@ -185,7 +185,7 @@ def _masked_fault(window: Window) -> tuple[Array, Array]:
     phase = 2 * slip * np.copysign(np.arctan2(0.15 * side, np.abs(off)), off)
     phase += 0.05 * window.field(70, 1500, 24, slope=True)
     masked = (along < 1) & (np.abs(off) < _MASK_HALF_WIDTH)
-    return np.where(masked, np.nan, phase), _patches(window, 0.45, 0.9) * ~masked
+    return np.where(masked, np.nan, phase), land_cover(window, 0.45, 0.9) * ~masked
 
 
 def _noise(window: Window) -> tuple[Array, Array]:
