@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from tiledunwrap.operations import gaussian_filter, guide_filter, multilook, residues
     from tiledunwrap.plotting import plot
     from tiledunwrap.quality import quality_map
-    from tiledunwrap.simulation import simulate
+    from tiledunwrap.simulation import simulate, simulate_stack
+    from tiledunwrap.stack_api import unwrap_stack
 
 __all__ = [
     "InputError",
@@ -31,10 +32,12 @@ __all__ = [
     "read",
     "residues",
     "simulate",
+    "simulate_stack",
     "sweep",
     "to_displacement",
     "to_height",
     "unwrap",
+    "unwrap_stack",
     "write",
 ]
 
@@ -45,7 +48,8 @@ _HOMES = {
     "operations": ["gaussian_filter", "guide_filter", "multilook", "residues"],
     "plotting": ["plot"],
     "quality": ["quality_map"],
-    "simulation": ["simulate"],
+    "simulation": ["simulate", "simulate_stack"],
+    "stack_api": ["unwrap_stack"],
 }
 
 

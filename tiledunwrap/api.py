@@ -143,32 +143,57 @@ def _run(
     scene: xr.Dataset, options: Options, tile: object, memory: int | None, folder: object
 ) -> xr.Dataset:
     """Unwrap a scene: with the engine if it is in memory and fits one tile, else on dask."""
-    igram, graph = scene["igram"], Graph()
-    choose = partial(check.choose_tile, scene, method_named(options.method))
-    shape = igram.shape[-2], igram.shape[-1]
-    arrays = {str(role): lined_up(layer, igram) for role, layer in scene.data_vars.items()}
+    arrays, shape = layers_of(scene), (scene["igram"].shape[-2], scene["igram"].shape[-1])
     lazy = any(isinstance(array, da.Array) for array in arrays.values())
-    in_memory = not lazy and igram.ndim == 2 and folder is None
-    if in_memory and choose(tile, memory, check.current_workers())[0] == shape:
-        return _result(scene, *solve(arrays, options).arrays(), options, shape)
-    client = cluster.current_client()
+    if not lazy and scene["igram"].ndim == 2 and folder is None:
+        method, workers = method_named(options.method), check.current_workers()
+        if check.choose_tile(scene, method, tile, memory, workers)[0] == shape:
+            return _result(scene, *solve(arrays, options).arrays(), options, shape)
+
+    def build(graph: Graph, scratch: Scratch, grid: TileGrid) -> tuple[da.Array, ...]:
+        return build_result(graph, scratch, arrays, grid, options)
+
+    return run_graph(scene, build, lazy, options, tile, memory, folder)[0]
+
+
+def run_graph(
+    scene: xr.Dataset,
+    build: Callable[[Graph, Scratch, TileGrid], tuple[da.Array, ...]],
+    lazy: bool,
+    options: Options,
+    tile: object,
+    memory: int | None,
+    folder: object,
+) -> tuple[xr.Dataset, tuple[Any, ...]]:
+    """Choose scratch and the tile, `build` the graph, and compute it unless it is to stay `lazy`.
+
+    `build` gives `unw` and `conncomp`, which go into the result, and perhaps further arrays.
+    """
+    graph, client = Graph(), cluster.current_client()
+    shape = scene["igram"].shape[-2], scene["igram"].shape[-1]
     scratch = Scratch(graph.token, folder, _source(scene), client if lazy else None)
     with ExitStack() as closing:
         closing.callback(scratch.close)
-        choose = partial(choose, earlier=scratch.recall_tile(shape))
+        method, earlier = method_named(options.method), scratch.recall_tile(shape)
+        choose = partial(check.choose_tile, scene, method, earlier=earlier)
         tile = _tile(choose, tile, memory, client if lazy else None)
         scratch.record_tile(shape, tile)
-        unw, conncomp = build_result(graph, scratch, arrays, TileGrid.regular(shape, tile), options)
-        scratch.serves(unw, conncomp)
+        arrays = build(graph, scratch, TileGrid.regular(shape, tile))
+        scratch.serves(*arrays)
         if lazy:
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster
-            with storing(unw):
-                unw, conncomp = compute(unw, conncomp, scheduler=client and "threads")
-    result = _result(scene, unw, conncomp, options, tile)
+            with storing(arrays[0]):
+                arrays = compute(*arrays, scheduler=client and "threads")
+    result = _result(scene, arrays[0], arrays[1], options, tile)
     if lazy and scratch.durable:  # so that `write` finds it even after `compute`
         result.encoding["scratch"] = graph.token
-    return result
+    return result, arrays[2:]
+
+
+def layers_of(scene: xr.Dataset) -> dict[str, Any]:
+    """The scene's NumPy or dask arrays, by role."""
+    return {str(role): lined_up(layer, scene["igram"]) for role, layer in scene.data_vars.items()}
 
 
 def _result(

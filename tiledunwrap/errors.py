@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class TileError(RuntimeError):
     """Work on one tile failed. The message names the tile; `__cause__` is the failure."""
+
+
+def listed(names: list[str], most: int = 10) -> str:
+    """Names for a message: the first few, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

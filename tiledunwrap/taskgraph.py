@@ -15,7 +15,7 @@ from tiledunwrap.stages.finish import finish, unw_of_tile
 from tiledunwrap.stages.labels import Labels, conncomp_of_tile
 from tiledunwrap.stages.staging import stage_input
 from tiledunwrap.stages.validation import validate
-from tiledunwrap.tiling.graph import Graph
+from tiledunwrap.tiling.graph import Graph, scene_name
 from tiledunwrap.tiling.grid import TileGrid
 from tiledunwrap.tiling.job import Job, Options
 from tiledunwrap.tiling.mosaic import Mosaic
@@ -48,21 +48,21 @@ def build_result(
     leading = arrays["igram"].shape[:-2]
     phases, components = [], []
     for number, scene in enumerate(np.ndindex(leading)):
-        graph.scene = scene
+        graph.subject = scene_name(scene)
         staged = [layer.mosaic(graph, store, scene) for layer in layers.values()]
-        job = graph.add("validate", _open_job, store, grid, options, tuple(layers), staged)
+        job = graph.add("validate", open_job, store, grid, options, tuple(layers), staged)
         pipeline = LazyPipeline(job, grid, options, graph)
         done = finish(pipeline, recipe_of(options.method)(pipeline))
 
         reports = scratch.store / f"reports-{graph.token}"
-        labels = graph.add("report", _save_report, reports, f"{number:06}", done.labels)
+        labels = graph.add("report", save_report, reports, f"{number:06}", done.labels)
         phases.append((unw_of_tile, done.job, done.stitched, done.reference_phase))
         components.append((conncomp_of_tile, done.job, labels))
     unw = graph.array("unw", np.float32, leading, grid, phases)
     return unw, graph.array("conncomp", np.uint32, leading, grid, components)
 
 
-def _open_job(
+def open_job(
     store: Store, grid: TileGrid, options: Options, roles: tuple[str, ...], staged: list[Mosaic]
 ) -> Job:
     """Validate one staged scene, and find the folder for its records.
@@ -80,7 +80,7 @@ def _open_job(
     return Job(state, grid, options, inputs, nlooks, resumed)
 
 
-def _save_report(reports: Store, name: str, labels: Labels) -> Labels:
+def save_report(reports: Store, name: str, labels: Labels) -> Labels:
     """Leave the scene's counts where the command, which prints them, can find them."""
     reports.put(name, labels.report)
     return labels

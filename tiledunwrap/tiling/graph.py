@@ -23,8 +23,8 @@ class Graph:
     def __init__(self) -> None:
         self.token = uuid.uuid4().hex
         self.tasks: dict[Key, Any] = {}  # ours, and those of the caller's dask arrays
-        self.scene: tuple[int, ...] = ()
-        """The place in a stack of the scene whose tasks are being added. Their errors name it."""
+        self.subject = ""
+        """The scene or pair of a stack whose tasks are being added. Their errors name it."""
 
     def add(self, stage: str, function: Callable[..., T], *arguments: object) -> T:
         """Add the task `function(*arguments)`, and return a stand-in for its result.
@@ -33,7 +33,7 @@ class Graph:
         the result in its place, which is why it is typed as that result.
         """
         key = f"{stage}-{self.token}", len(self.tasks)
-        self.tasks[key] = _task(key, self.scene, function, *arguments)
+        self.tasks[key] = _task(key, self.subject, function, *arguments)
         return cast(T, TaskRef(key))
 
     def array(
@@ -53,11 +53,16 @@ class Graph:
         for scene, call in zip(np.ndindex(leading), scenes, strict=True):
             for tile, box in zip(np.ndindex(grid.counts), grid, strict=True):
                 key = (name, *scene, *tile)
-                blocks[key] = _task(key, scene, _block, len(leading), box, *call)
+                blocks[key] = _task(key, scene_name(scene), _block, len(leading), box, *call)
         needs = {self.token: set(), name: {self.token}}
         layers = HighLevelGraph({self.token: self.tasks, name: blocks}, needs)
         chunks = (*((1,) * size for size in leading), *grid.chunks)
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def scene_name(scene: tuple[int, ...]) -> str:
+    """What errors call the scene at this place in a stack. A single scene needs no name."""
+    return f"scene {', '.join(map(str, scene))} of the stack" if scene else ""
 
 
 def _task(key: Key, *call: object) -> Task:
@@ -69,12 +74,12 @@ def _resolved(argument: object) -> object:
     return List(*map(_resolved, argument)) if isinstance(argument, list) and argument else argument
 
 
-def _run(scene: tuple[int, ...], function: Callable[..., T], *arguments: object) -> T:
+def _run(subject: str, function: Callable[..., T], *arguments: object) -> T:
     try:
         return function(*arguments)
     except (InputError, TileError) as error:
-        if scene:
-            error.args = (f"scene {', '.join(map(str, scene))} of the stack: {error}",)
+        if subject:
+            error.args = (f"{subject}: {error}",)
         raise
 
 
