@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,24 +24,36 @@ def georeference(
     """
     if transform is None and not crs:
         return {}
+    import xarray as xr
+
+    if gcps:
+        import rioxarray  # noqa: F401
+
+        grid = xr.DataArray(np.broadcast_to(np.uint8(0), shape), dims=("y", "x"))
+        return dict(grid.rio.write_gcps(gcps, crs, inplace=True).coords.variables)
+    system, down, across = _cf_attributes(crs.to_wkt() if hasattr(crs, "to_wkt") else crs or "")
+    if transform is None:
+        return {"spatial_ref": xr.Variable((), 0, system)}
+    a, b, c, d, e, f = map(float, transform[:6])
+    placed = {**system, "GeoTransform": " ".join(map(str, (c, a, b, f, d, e)))}
+    coords: Coords = {"spatial_ref": xr.Variable((), 0, placed)}
+    if b == d == 0:
+        coords["y"] = xr.Variable("y", f + e * (np.arange(shape[0]) + 0.5), down)
+        coords["x"] = xr.Variable("x", c + a * (np.arange(shape[1]) + 0.5), across)
+    return coords
+
+
+@lru_cache
+def _cf_attributes(crs: str) -> list[dict[Any, Any]]:
+    """Those of `spatial_ref`, `y` and `x`. PROJ is slow, and a stack has thousands of files."""
+    if not crs:
+        return [{}, {}, {}]
     import rioxarray  # noqa: F401
     import xarray as xr
-    from affine import Affine
 
-    grid = xr.DataArray(np.broadcast_to(np.uint8(0), shape), dims=("y", "x"))
-    if gcps:
-        return dict(grid.rio.write_gcps(gcps, crs, inplace=True).coords.variables)
-    if crs:
-        grid.rio.write_crs(crs, inplace=True)
-    if transform is not None:
-        a, b, c, d, e, f = transform[:6]
-        grid.rio.write_transform(Affine(a, b, c, d, e, f), inplace=True)
-        if b == d == 0:
-            grid.coords["y"] = f + e * (np.arange(shape[0]) + 0.5)
-            grid.coords["x"] = c + a * (np.arange(shape[1]) + 0.5)
-            if crs:
-                grid.rio.write_coordinate_system(inplace=True)
-    return dict(grid.coords.variables)
+    grid = xr.DataArray([[0]], {"y": [0.0], "x": [0.0]})
+    grid = grid.rio.write_crs(crs).rio.write_coordinate_system()
+    return [dict(grid[name].attrs) for name in ("spatial_ref", "y", "x")]
 
 
 def crs_of(array: xr.DataArray) -> Any:
