@@ -12,7 +12,7 @@ from tiledunwrap.version import __version__
 if TYPE_CHECKING:
     from tiledunwrap.api import unwrap
     from tiledunwrap.evaluation import evaluate, sweep, to_displacement, to_height
-    from tiledunwrap.formats import read, write
+    from tiledunwrap.formats import read, read_stack, write
     from tiledunwrap.operations import gaussian_filter, guide_filter, multilook, residues
     from tiledunwrap.plotting import plot
     from tiledunwrap.quality import quality_map
@@ -30,6 +30,7 @@ __all__ = [
     "plot",
     "quality_map",
     "read",
+    "read_stack",
     "residues",
     "simulate",
     "simulate_stack",
@@ -44,7 +45,7 @@ __all__ = [
 _HOMES = {
     "api": ["unwrap"],
     "evaluation": ["evaluate", "sweep", "to_displacement", "to_height"],
-    "formats": ["read", "write"],
+    "formats": ["read", "read_stack", "write"],
     "operations": ["gaussian_filter", "guide_filter", "multilook", "residues"],
     "plotting": ["plot"],
     "quality": ["quality_map"],

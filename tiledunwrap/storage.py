@@ -23,6 +23,11 @@ from tiledunwrap.errors import InputError
 ZARR_ROOTS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 """A folder is a zarr store if it holds one of these."""
 
+STACK_INDEX = "tiledunwrap.json"
+"""A folder of files for each pair of a stack is ours, and whole, if it holds this."""
+
+WHOLE_MARKS = (*ZARR_ROOTS, STACK_INDEX)
+
 REQUEST_BYTES = 1 << 18
 """What an object store sends in about the time that one more request takes."""
 
@@ -88,9 +93,9 @@ class LocalPlace(_Path):
         return self.path
 
     def is_whole(self) -> bool:
-        """Whether this is a file or a zarr store: something that a reader would open."""
+        """Whether this is a file, a zarr store or a stack that we wrote: what a reader opens."""
         dangling_link = self.exists() and not os.path.exists(self.path)
-        return dangling_link or self.is_file() or _is_zarr(self)
+        return dangling_link or self.is_file() or _has_whole_mark(self)
 
     def exists(self) -> bool:
         """Whether anything has this name, even a link that leads nowhere."""
@@ -153,7 +158,7 @@ class LocalPlace(_Path):
     def make_folder(self) -> None:
         os.makedirs(self.path, exist_ok=True)
 
-    def remove(self, first: Callable[[str], bool] = ZARR_ROOTS.__contains__) -> None:
+    def remove(self, first: Callable[[str], bool] = WHOLE_MARKS.__contains__) -> None:
         """Delete whatever is here, starting with the files whose path within it passes `first`.
 
         Those are the files that vouch for the rest, so a removal that is cut short misleads nobody.
@@ -200,7 +205,7 @@ class RemotePlace(_Path):
         return str(self.system.unstrip_protocol(self.path))
 
     def is_whole(self) -> bool:
-        return self.is_file() or _is_zarr(self)
+        return self.is_file() or _has_whole_mark(self)
 
     def exists(self) -> bool:
         return bool(self.fs.exists(self.path))
@@ -253,7 +258,7 @@ class RemotePlace(_Path):
         if not self.system.async_impl:  # object stores have none, and s3fs would make a bucket
             self.fs.makedirs(self.path, exist_ok=True)
 
-    def remove(self, first: Callable[[str], bool] = ZARR_ROOTS.__contains__) -> None:
+    def remove(self, first: Callable[[str], bool] = WHOLE_MARKS.__contains__) -> None:
         fs = self.fs
         for keys in self._first_and_rest(first):
             if fs.async_impl and keys and not has_magic(self.path):  # `rm` expands patterns
@@ -278,7 +283,7 @@ class RemotePlace(_Path):
             fs.cp_file(self.path + key, target.path + key)
 
         with ThreadPoolExecutor(PARALLEL_REQUESTS) as pool:
-            for keys in reversed(self._first_and_rest(ZARR_ROOTS.__contains__)):
+            for keys in reversed(self._first_and_rest(WHOLE_MARKS.__contains__)):
                 list(pool.map(copy, keys))
         self.remove()
 
@@ -297,8 +302,8 @@ class RemotePlace(_Path):
 Place = LocalPlace | RemotePlace
 
 
-def _is_zarr(place: Place) -> bool:
-    return any((place / root).is_file() for root in ZARR_ROOTS)
+def _has_whole_mark(place: Place) -> bool:
+    return any((place / root).is_file() for root in WHOLE_MARKS)
 
 
 def _exchange(first: str, second: str) -> bool:

@@ -154,7 +154,7 @@ def _check_length(path: str, dataset: DatasetReader) -> None:
 
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
-    return _plan(
+    return plan_bands(
         result, name, OutputBand("unw", "f4"), math.nan, OutputBand("conncomp", "u4"), None
     )
 
@@ -162,12 +162,12 @@ def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
 def plan_dolphin_output(result: xr.Dataset, name: str) -> OutputPlan:
     # No pixel gets the labels' no-data value: readers only ask whether a label is nonzero.
     phase = OutputBand("unw", "f4", zero_is_missing=True)
-    return _plan(
+    return plan_bands(
         result, name, phase, 0, OutputBand("conncomp", "u2", highest=DOLPHIN_LABELS), 65535
     )
 
 
-def _plan(
+def plan_bands(
     result: xr.Dataset,
     name: str,
     phase: OutputBand,

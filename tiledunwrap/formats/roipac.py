@@ -32,7 +32,7 @@ _OF_THE_FILE = re.compile(r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PRO
 """The other keys, such as WAVELENGTH and DATE12, describe the scene and become its attributes."""
 
 
-_NOT_PASSED_ON = re.compile(
+NOT_PASSED_ON = re.compile(
     "WIDTH|(FILE_)?LENGTH|[XY](MIN|MAX|_FIRST|_STEP|_UNIT)|Z_(OFFSET|SCALE)|PROJECTION|DATUM|EPSG"
     "|UTM_ZONE|DATA_TYPE|BANDS|INTERLEAVE|BYTE_ORDER|FILE_(TYPE|PATH)|UNIT|NO_DATA_VALUE|PROCESSOR"
     "|AREA_OR_POINT"
@@ -57,7 +57,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         layout = replace(layout, dtype=np.dtype(guess[0]), count=1)
     elif paths.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
         layout = replace(layout, dtype=np.dtype("f4"), count=2)
-    coords = _coordinates(keys, (rows, cols))
+    coords = coordinates(keys, (rows, cols))
     names = ("ROI_PAC", "roipac")
     product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
     if paths.suffix(path) == ".dem":
@@ -81,7 +81,7 @@ def _alternates(path: str, layout: raw.RawLayout) -> bool:
     return bool(next_one > 2 * next_but_one)
 
 
-def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
+def coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
     """`X_FIRST` and `Y_FIRST` are the outer corner, as GDAL and MintPy read them."""
     if "X_FIRST" not in keys:
         return {}
@@ -132,6 +132,6 @@ def _rsc_text(grid: OutputGrid, attrs: Mapping[Any, Any], labels: bool) -> str:
     for key, value in attrs.items():
         scalar = isinstance(value, str | int | float | np.number) and str(value).strip()
         is_key = re.fullmatch("[A-Z][A-Z0-9_]*", str(key))
-        if scalar and is_key and not _NOT_PASSED_ON.fullmatch(key):
+        if scalar and is_key and not NOT_PASSED_ON.fullmatch(key):
             keys[key] = " ".join(str(value).split())
     return "".join(f"{key:<24} {value}\n" for key, value in keys.items())

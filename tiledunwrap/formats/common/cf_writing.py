@@ -48,8 +48,12 @@ def flat(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def is_raster(variable: xr.Variable) -> bool:
-    """Whether a variable is written tile by tile."""
-    return variable.ndim >= 2 and variable.dtype.kind in "biufc"
+    """Whether a variable is written by the workers.
+
+    That includes a lazy number for each scene, which would otherwise take a pass of its own.
+    """
+    is_large = variable.ndim >= 2 or (variable.ndim == 1 and variable.chunks is not None)
+    return is_large and variable.dtype.kind in "biufc"
 
 
 def describe(result: xr.Dataset) -> xr.Dataset:
@@ -66,7 +70,7 @@ def describe(result: xr.Dataset) -> xr.Dataset:
         if name in described.data_vars and is_raster(variable):
             for key in ("grid_mapping", "coordinates", *(PACKING if name in MEANINGS else ())):
                 variable.attrs.pop(key, None)
-            if mapping is not None:
+            if mapping is not None and variable.ndim >= 2:
                 variable.attrs["grid_mapping"] = mapping
     if crs is not None:
         for name, attrs in _axis_attrs(described, crs).items():

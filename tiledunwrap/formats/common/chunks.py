@@ -34,6 +34,13 @@ class ChunkStore:
     shape: tuple[int, ...]
     chunk: tuple[int, ...]
     dtype: np.dtype[Any]
+    prefix: str = "c"
+    """What the chunks' names start with."""
+
+    def scene(self, number: int) -> "ChunkStore":
+        """One scene of a stack, without the first axis. A chunk never holds more than one."""
+        prefix = f"{self.prefix}.{number}"
+        return ChunkStore(self.folder, self.shape[1:], self.chunk[1:], self.dtype, prefix)
 
     def put(self, origin: tuple[int, ...], block: NDArray[Any]) -> None:
         """Store a block of whole chunks that starts at `origin`. Repeating it does no harm."""
@@ -88,7 +95,7 @@ class ChunkStore:
             axes.append(axis)
         for paddeds in product(*axes):
             index, inner, outer = zip(*paddeds, strict=True)
-            yield self.folder / ".".join(("c", *index)), inner, outer
+            yield self.folder / ".".join((self.prefix, *index)), inner, outer
 
 
 class Indexer:
@@ -107,6 +114,9 @@ class Indexer:
 
 def chunked(data: Any) -> tuple[da.Array, tuple[int, ...]]:
     """`data` as a dask array, and a chunk shape such that no chunk lies in two of its blocks."""
+    if data.ndim == 1:  # a number for each scene
+        vector = data if isinstance(data, da.Array) else da.from_array(np.asarray(data))
+        return vector.rechunk(-1), data.shape
     if not isinstance(data, da.Array):
         chunks = (1,) * (data.ndim - 2) + (EDGE, EDGE)
         data = da.from_array(Indexer(data), chunks, name=False, meta=np.ndarray)

@@ -40,6 +40,10 @@ class OutputPlan:
     """The highest label that the format holds, if it is narrower than the result."""
     stale: tuple[str, ...] = ()
     """Files that described an earlier output of this name, and would misdescribe this one."""
+    is_folder: bool = False
+    """The output is one folder, and the names of `files` are paths that start with its name."""
+    notices: tuple[str, ...] = ()
+    """What the user should know about the output before the work begins."""
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def read(
     >>> sorted(scene.data_vars), scene["igram"].shape
     (['corr', 'igram'], (48, 64))
     """
-    hints, nodata = make_hints(width, dtype, byteorder, par), _checked_nodata(nodata)
+    hints, nodata = make_hints(width, dtype, byteorder, par), checked_nodata(nodata)
     product, variable = open_named(path, hints, variable)
     given = {"corr": corr, "mask": mask}
     inside = {  # a `Choice` among this file's rasters: False for a layer that comes from elsewhere
@@ -174,7 +174,7 @@ def open_raster(
     is_result = role_by_name(os.path.basename(raster.path)) == "unw" and raster.nodata is None
     role = "igram" if is_result and raster.dtype.kind == "f" else "values"
     [chunks] = lazy.chunk_shapes([raster])
-    array = lazy.as_data_array(decoder(raster, role, _checked_nodata(nodata)), chunks, "raster")
+    array = lazy.as_data_array(decoder(raster, role, checked_nodata(nodata)), chunks, "raster")
     array = _top_row_first(array, product).rename(None if name.isdecimal() else name)
     array.attrs = {**product.attrs, **array.attrs}
     array.encoding = {**array.encoding, **_encoding(product)}
@@ -243,7 +243,7 @@ def decoder(
     return replace(decoded, nodata=(*decoded.nodata, 0))
 
 
-def _checked_nodata(nodata: float | str | None) -> float | None:
+def checked_nodata(nodata: float | str | None) -> float | None:
     try:
         return None if nodata is None else math.nan if nodata == "none" else float(nodata)
     except (TypeError, ValueError):

@@ -75,7 +75,7 @@ def _describe(product: Product, name: str, role: str | None, nodata: float | Non
         ("byte order", order),
         ("no-data", _no_data(raster, decoded, nodata)),
         *_values(decoded, array),
-        *_place(array, product.bottom_up),
+        *place_lines(array, product.bottom_up),
     ]
 
 
@@ -116,7 +116,7 @@ def _values(decoded: lazy.Decoded, array: xr.DataArray) -> Lines:
     return [("value range", span + scope), ("with data", f"{sum(valid) / sum(seen):.2%}")]
 
 
-def _place(array: xr.DataArray, bottom_up: bool) -> Lines:
+def place_lines(array: xr.DataArray, bottom_up: bool) -> Lines:
     crs = crs_of(array)
     code = crs and crs.to_authority()
     lines = [("CRS", f"{':'.join(code)} ({crs.name})" if code else crs.name if crs else "none")]

@@ -1,12 +1,15 @@
 """`write`: make every check, build the output in a hidden folder, and move it into place."""
 
+import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import dask.array as da
 import xarray as xr
+from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common.chunks import ChunkStore, chunked
@@ -32,16 +35,19 @@ def write(
     Parameters
     ----------
     result
-        What `unwrap` returned, lazy or not. zarr and netCDF also take stacks and other variables.
+        What `unwrap` or `unwrap_stack` returned, lazy or not. zarr and netCDF also take other
+        variables, and stacks without dates.
         A variable `amplitude` becomes the first band of an ISCE2 or ROI_PAC file.
     path
         A path or an fsspec URL. Its ending picks the format: `.zarr`, `.tif`, `.nc`, `.grd`,
-        `.snaphu.img`, or `.unw` in the family of the input (ISCE2 if that has none).
+        `.snaphu.img`, or `.unw` in the family of the input (ISCE2 if that has none). For a stack
+        of pairs it is `.zarr`, `.nc` or `.h5` (MintPy's `ifgramStack.h5`).
     overwrite
-        Whether to replace an earlier file or zarr store. Other folders and inputs never are.
+        Whether to replace an earlier output. Other folders and inputs never are.
     format
-        "zarr", "geotiff", "dolphin", "netcdf", "gmt", "isce2", "roipac", "gamma" or "snap",
-        whatever the ending.
+        "zarr", "geotiff", "dolphin", "netcdf", "gmt", "isce2", "roipac", "gamma", "snap" or
+        "mintpy", whatever the ending. With a format for single scenes, or "licsar", "licsbas" or
+        "hyp3", a stack of pairs becomes a folder with files for each pair.
 
     Returns
     -------
@@ -56,16 +62,30 @@ def write(
     >>> sorted(path.name for path in Path("out").iterdir())
     ['unw.conncomp.tif', 'unw.tif']
     """
-    dataset = _as_dataset(result)
+    write_with_figures(_as_dataset(result), path, overwrite, format, {})
+
+
+def write_with_figures(
+    dataset: xr.Dataset,
+    path: str | os.PathLike[str],
+    overwrite: bool,
+    format: str | None,
+    figures: Mapping[str, xr.Variable],
+) -> dict[str, NDArray[Any]]:
+    """`write`, which also computes `figures`, short vectors, in the same pass and returns them."""
     lazy = [variable.data for variable in dataset.variables.values() if variable.chunks]
     with (
         _claim(dataset, path, overwrite, format) as output,
         storing(*lazy, dataset.encoding.get("scratch"), output=str(output.targets[0])),
     ):
-        highest = _build(dataset, output.plan, output.partial)
-        guard.spare_existing(output.targets, overwrite)  # again: the work may have taken hours
+        for notice in output.plan.notices:
+            logging.getLogger("tiledunwrap").warning("%s", notice)
+        highest, computed = _build(dataset, output.plan, output.partial, figures)
+        # Again: the work may have taken hours.
+        guard.spare_existing(output.targets, overwrite, output.plan.is_folder)
         output.partial.publish([target.name for target in output.targets], output.stale)
     announce_narrow_labels(output.format, highest, output.plan.highest_label)
+    return computed
 
 
 def check_output(
@@ -75,7 +95,7 @@ def check_output(
 
     Also refuse a scratch folder that lies within the output or an input.
     """
-    igram = scene["igram"]
+    igram = scene["igram" if "igram" in scene else "unw"]
     blank = igram.copy(data=da.empty(igram.shape, dtype="f4", chunks=-1), deep=False)
     stand_in = scene.drop_vars(list(scene.data_vars)).assign(unw=blank, conncomp=blank)
     stand_in.encoding = scene.encoding
@@ -106,8 +126,7 @@ def _claim(
     """Make every check, and keep other runs away from the output."""
     main = locate(path)
     folder = main.parent
-    format = catalog.choose(main.name, format, dataset.encoding.get("family"))
-    plan = catalog.plan_output(format, dataset, main.name)
+    format, plan = catalog.plan_output(dataset, main.name, format)
     sources = _sources(dataset)
     awaited = dataset.encoding.get("output")  # the file that a SNAP export expects back
     if format == "snap" and awaited and guard.overlap(main, locate(awaited)) == "is":
@@ -115,12 +134,12 @@ def _claim(
         files = {name: file for name, file in plan.files.items() if name not in there}
         plan = replace(plan, files=files)  # SNAP's export has written the header
 
-    names = list(plan.files) or [main.name]
+    names = list(plan.files) if plan.files and not plan.is_folder else [main.name]
     targets = [folder / name for name in names]
     partial = PartialOutput(main)
     guard.spare_inputs([*targets, partial.folder], sources)
     with partial.claimed():
-        guard.spare_existing(targets, overwrite)
+        guard.spare_existing(targets, overwrite, plan.is_folder)
         stale = [
             name
             for name in (plan.stale if main.exists() else ())
@@ -131,15 +150,22 @@ def _claim(
         yield _Output(format, plan, partial, targets, stale)
 
 
-def _build(dataset: xr.Dataset, plan: OutputPlan, partial: PartialOutput) -> int:
-    """Make the output in `partial.new`. Returns the highest label."""
+def _build(
+    dataset: xr.Dataset,
+    plan: OutputPlan,
+    partial: PartialOutput,
+    figures: Mapping[str, xr.Variable],
+) -> tuple[int, dict[str, NDArray[Any]]]:
+    """Make the output in `partial.new`. Returns the highest label, and the values of `figures`."""
     home = partial.spool if plan.files else partial.new / partial.output.name
     partial.new.make_folder()
     arrays, chunks = {}, {}
-    for name, raster in plan.rasters.items():
+    extras = {f"figure-{name}": figure for name, figure in figures.items()}
+    for name, raster in {**plan.rasters, **extras}.items():
         arrays[name], chunk = chunked(raster.data if raster.chunks else raster)
-        chunks[name] = ChunkStore(home / name, raster.shape, chunk, raster.dtype.newbyteorder("<"))
-        chunks[name].folder.make_folder()
+        folder = (partial.spool if name in extras else home) / name
+        chunks[name] = ChunkStore(folder, raster.shape, chunk, raster.dtype.newbyteorder("<"))
+        folder.make_folder()
 
     if plan.files:
         texts = {partial.new / k: v.encode() for k, v in plan.files.items() if isinstance(v, str)}
@@ -150,11 +176,13 @@ def _build(dataset: xr.Dataset, plan: OutputPlan, partial: PartialOutput) -> int
             home / key: text for key, text in zarr_store.metadata_files(dataset, chunks).items()
         }
     savers = {partial.new / k: v for k, v in plan.files.items() if not isinstance(v, str)}
+    for folder in {place.parent for place in savers}:
+        folder.make_folder()
     highest = graph.store(arrays, chunks, savers)
     for place, text in texts.items():
         place.parent.make_folder()
         place.write(text)
-    return highest
+    return highest, {k: chunks[f"figure-{k}"].get((slice(0, v.size),)) for k, v in figures.items()}
 
 
 def _as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common.plan import OutputPlan
+from tiledunwrap.formats.stacks.results import has_dates
 
 FORMATS = {
     "zarr": "zarr_store.plan_output",
@@ -19,8 +20,15 @@ FORMATS = {
     "roipac": "roipac.plan_output",
     "gamma": "gamma.plan_output",
     "snap": "snap.plan_output",
+    "mintpy": "stacks.mintpy_writer.plan_output",
 }
 """Each format's function in `tiledunwrap.formats`, by name, so that a run loads only its own."""
+
+FOLDERS_ONLY = ("licsar", "licsbas", "hyp3")
+"""Layouts of a stack that are no format of a single scene."""
+
+ONE_FILE = ("zarr", "netcdf", "mintpy")
+"""These hold a whole stack. In any other format a stack is a folder, with files for each pair."""
 
 SPELLINGS = {"isce": "isce2", "roi_pac": "roipac", "gtiff": "geotiff", "gmtsar": "gmt"}
 
@@ -30,6 +38,7 @@ ENDINGS = {
     ".tiff": "geotiff",
     ".nc": "netcdf",
     ".nc4": "netcdf",
+    ".h5": "mintpy",
     ".grd": "gmt",
     ".snaphu.img": "snap",
 }
@@ -43,8 +52,8 @@ def choose(name: str, format: str | None, family: str | None) -> str:
     if format is not None:
         word = str(format).lower()
         word = SPELLINGS.get(word, ENDINGS.get(f".{word}", word))
-        if word not in FORMATS:
-            raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+        if word not in (known := [*FORMATS, *FOLDERS_ONLY]):
+            raise InputError(f"unknown format {format!r}; choose from {', '.join(known)}")
         return word
     lower = name.lower()
     if lower.endswith((".unw", ".unw.geo")):
@@ -58,7 +67,19 @@ def choose(name: str, format: str | None, family: str | None) -> str:
     )
 
 
-def plan_output(format: str, result: xr.Dataset, name: str) -> OutputPlan:
-    """The files that hold `result` in this format, the main one being called `name`."""
+def plan_output(result: xr.Dataset, name: str, asked: str | None) -> tuple[str, OutputPlan]:
+    """The format, and the files that hold `result` in it, the main one being called `name`."""
+    is_file = name.lower().endswith((*ENDINGS, ".unw", ".unw.geo"))
+    is_stack = has_dates(result) and not (is_file and result.sizes["pair"] == 1)
+    if is_stack and asked is None and not name.lower().endswith((".zarr", ".nc", ".nc4", ".h5")):
+        raise InputError(
+            f"a stack cannot be written as {name}; use .zarr, .nc or .h5 (MintPy's), or give "
+            "--format for a folder with files for each pair"
+        )
+    format = choose(name, asked, result.encoding.get("family"))
+    if format in FOLDERS_ONLY or (is_stack and format not in ONE_FILE):
+        from tiledunwrap.formats.stacks import folder_writer
+
+        return format, folder_writer.plan_output(result, name, format)
     planner = pkgutil.resolve_name(f"tiledunwrap.formats.{FORMATS[format]}")
-    return cast(OutputPlan, planner(result, name))
+    return format, cast(OutputPlan, planner(result, name))
