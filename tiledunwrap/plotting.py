@@ -11,11 +11,13 @@ import xarray as xr
 from dask.base import compute
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap, to_hex
+from matplotlib.colors import BoundaryNorm, ListedColormap, PowerNorm, to_hex
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats.stacks.results import has_dates
+from tiledunwrap.network_plot import draw_network
 from tiledunwrap.scene import as_raster, as_scene, has_data
 from tiledunwrap.scene.grids import grid_mapping
 from tiledunwrap.scene.names import role_by_name
@@ -23,6 +25,8 @@ from tiledunwrap.scene.names import role_by_name
 # Samples along a panel's side: about as many as it has dots when saved.
 _SAMPLES = 800
 _PANEL_INCHES = 4.6
+_NETWORK_INCHES = 3.4
+_MISCLOSURES = {"misclosure_before": "Misclosure before", "misclosure": "Misclosure after"}
 # A scene that is longer than this many widths is stretched, to stay visible.
 _LONGEST = 4.0
 # No colour map below holds this colour, so a gap cannot pass for a value.
@@ -54,12 +58,13 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     """Draw the wrapped phase, coherence, unwrapped phase and components that `items` hold.
 
     Large rasters are sampled, not averaged. Lazy items are computed together and once, chunk by
-    chunk, and only the samples are kept. Of a stack, the first scene is drawn.
+    chunk, and only the samples are kept. Of a stack, the first scene is drawn. A stack of pairs
+    also gets its network of dates, and a result of `unwrap_stack` its misclosure before and after.
 
     Parameters
     ----------
     *items
-        Scenes, results of `unwrap`, or single arrays: `plot(scene, result)` shows all four panels.
+        Scenes, stacks, their results, or single arrays: `plot(scene, result)` shows both.
         An array is known by its name, or else by its values: integers are labels, 0 to 1 is a
         coherence, and a phase that spans more than a cycle is unwrapped.
     title
@@ -81,20 +86,31 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     if not items:
         raise InputError("nothing to plot: give a scene, a result or an array")
     panels = [panel for item in items for panel in _panels(item)]
-    sampled = compute(*((panel.values, panel.valid) for panel in panels))
+    stacks = [item for item in items if isinstance(item, xr.Dataset) and has_dates(item)]
+    network = max(stacks, key=lambda stack: "changed" in stack, default=None)
+    shares = network["changed"].data if network is not None and "changed" in network else None
+    changed, *sampled = compute(shares, *((panel.values, panel.valid) for panel in panels))
 
     rows, cols = panels[0].source.shape[-2:]
     tall = min(max(rows / cols, 1 / _LONGEST), _LONGEST)
     across = 2 if len(panels) == 4 and tall < 1.5 else min(len(panels), 4 if tall > 0.5 else 2)
+    across = 2 if network is not None and len(panels) == 6 else across
     down = math.ceil(len(panels) / across)
+    width, height = _PANEL_INCHES * min(1, 1.3 / tall), _PANEL_INCHES * min(tall, 1.3)
+    heights = [0 if network is None else _NETWORK_INCHES, down * (height + 0.9)]
     if figure is None:
-        width, height = _PANEL_INCHES * min(1, 1.3 / tall), _PANEL_INCHES * min(tall, 1.3)
-        size = (across * (width + 1.7), down * (height + 0.9) + (0.3 if title else 0))
+        size = (across * (width + 1.7), sum(heights) + (0.3 if title else 0))
         figure = Picture(figsize=size, dpi=110)
     alike = len({panel.source.shape[-2:] for panel in panels}) == 1
     figure.set_layout_engine("compressed" if alike else "constrained")
+    maps: Any = figure
+    if network is not None:
+        figure.set_layout_engine("constrained")
+        places = figure.add_gridspec(2, 1, height_ratios=heights)
+        draw_network(figure.add_subfigure(places[0]).add_subplot(), network, changed)
+        maps = figure.add_subfigure(places[1])
     for index, (panel, (values, valid)) in enumerate(zip(panels, sampled, strict=True)):
-        _draw(figure.add_subplot(down, across, index + 1), panel, values, valid)
+        _draw(maps.add_subplot(down, across, index + 1), panel, values, valid)
     if title:
         figure.suptitle(title, parse_math=False)
     return figure
@@ -130,7 +146,8 @@ def _panels(item: Any) -> list[_Panel]:
         array = as_raster(item[name], name)
         panels.append(_Panel(name, array, _sample(array), valid))
         valid = np.isfinite(panels[-1].values)
-    return panels
+    maps = [as_raster(item[name], name) for name in _MISCLOSURES if name in item]
+    return panels + [_Panel(str(array.name), array, _sample(array)) for array in maps]
 
 
 def _draw(axes: Axes, panel: _Panel, values: NDArray[Any], valid: Any) -> None:
@@ -158,6 +175,11 @@ def _draw(axes: Axes, panel: _Panel, values: NDArray[Any], valid: Any) -> None:
         name, unit = "Unwrapped phase", "rad"
         low, high = np.percentile(known, [0.1, 99.9]) if known.size else (0, 1)
         style = {"cmap": colormaps["viridis"], "vmin": low, "vmax": high}
+    elif role in _MISCLOSURES:
+        name, unit = _MISCLOSURES[role], "share of loops that miss"
+        # The root shows one loop in a hundred, and the same scale serves before and after.
+        style = {"cmap": colormaps["inferno"], "norm": PowerNorm(0.5, 0, 1)}
+        ticks = {0: "0", 0.01: "1%", 0.1: "10%", 0.25: "25%", 0.5: "50%", 1: "100%"}
     elif role == "residues":
         name, unit = "Residues", "cycles"
         style = {"cmap": ListedColormap(["blue", "white", "red"]), "vmin": -1.5, "vmax": 1.5}

@@ -11,9 +11,17 @@ from tiledunwrap.cli.flags import reading_options
 @click.argument("file")
 @reading_options
 def command(file: str, **options: Any) -> None:
-    """Print a file's format, size, type, byte order, no-data value, value range and CRS."""
-    from tiledunwrap.formats.reading.info import summarise
+    """Print a file's format, size, type, byte order, no-data value, value range and CRS.
 
+    For a stack (a folder, a glob, MintPy's file or a store with dates), print what
+    `tiledunwrap stack` would take from it, and its network.
+    """
+    from tiledunwrap.formats.reading import info
+    from tiledunwrap.formats.stacks import api
+
+    summarise: Any = info.summarise
+    if api.holds_stack(file, options["variable"]):
+        from tiledunwrap.formats.stacks.info import summarise
     for number, lines in enumerate(summarise(file, **options)):
         if number and lines[0][0] != "size":
             click.echo()

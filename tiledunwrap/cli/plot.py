@@ -29,7 +29,7 @@ def command(
     nodata: float | None,
     **layout: Any,
 ) -> None:
-    """Save a quick look at interferograms or results, in any format.
+    """Save a quick look at interferograms, stacks or results, in any format.
 
     PICTURE ends in .png, .jpg, .pdf or .svg. By default it is the first FILE's name plus .png, in
     the current folder. --variable and --nodata are for the first FILE.
@@ -37,7 +37,7 @@ def command(
     if output is None and len(files) > 1 and files[-1].lower().endswith(_PICTURES):
         files, output = files[:-1], files[-1]
     names = [PurePath(file).name or Path(file).resolve().name for file in files]
-    output = output or f"{names[0].partition('?')[0]}.png"
+    output = output or f"{names[0].partition('?')[0].replace('*', '').lstrip('._') or 'stack'}.png"
     check_picture(output)
 
     from tiledunwrap import plot
@@ -57,10 +57,13 @@ def command(
 
 
 def _open(file: str, corr: str | None = None, mask: str | None = None, **options: Any) -> Any:
-    """The result, the lone coherence or labels, or else the scene that a file holds."""
+    """The result, the stack, the lone coherence or labels, or else the scene that a file holds."""
     from tiledunwrap.formats import open_raster, read
+    from tiledunwrap.formats.stacks.api import holds_stack, read_stack
     from tiledunwrap.scene.names import role_by_name
 
+    if holds_stack(file, options.get("variable")):
+        return read_stack(file, corr, mask, skip_bad=True, **options)
     if corr is not None or mask is not None:
         return read(file, corr, mask, **options)
     raster = open_raster(file, **options)

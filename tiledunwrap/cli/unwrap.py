@@ -90,7 +90,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
 
     from tiledunwrap.formats.writing.api import check_output, write
 
-    with _held_notices() as notices:
+    with held_notices() as notices:
         scene = read_scene(source, flags)
     output = output or scene.encoding.get("output")
     if not output:
@@ -111,7 +111,13 @@ def command(source: str, output: str | None, **flags: Any) -> None:
 
     workers = threads_for(scene, [flags["method"] or "flow"], flags)
     with running(workers, flags["memory"], flags["scheduler"]) as budget:
-        result = unwrap(scene, **_options(scene, flags), **budget, scratch=scratch)
+        result = unwrap(
+            scene,
+            **solver_options(scene, flags),
+            congruent=not flags["smooth"],
+            **budget,
+            scratch=scratch,
+        )
         if format in ("isce2", "roipac") and igram.dtype.kind == "c":
             result["amplitude"] = abs(igram.variable)
         for notice in notices:
@@ -123,7 +129,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
 
 
 @contextmanager
-def _held_notices() -> Iterator[list[logging.LogRecord]]:
+def held_notices() -> Iterator[list[logging.LogRecord]]:
     """Keep notices back until the work begins, so that a refusal is the only line."""
     logger = logging.getLogger("tiledunwrap")
     held: list[logging.LogRecord] = []
@@ -139,18 +145,18 @@ def _held_notices() -> Iterator[list[logging.LogRecord]]:
         logger.removeFilter(hold)
 
 
-def _options(scene: "xr.Dataset", flags: dict[str, Any]) -> dict[str, Any]:
-    """The keywords for `unwrap`. Those not given keep its own defaults."""
+def solver_options(scene: "xr.Dataset", flags: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for `unwrap` or `unwrap_stack`. Those not given keep their own defaults."""
     from tiledunwrap.formats.common.image import image_axes
 
     given = {name: flags[name] for name in ("method", "tile", "min_size", "reference")}
     if flags["reference_at"]:
-        axes = image_axes(scene[["igram"]])
+        axes = image_axes(scene)
         if not all(axis in scene.coords for axis in axes):
             raise InputError("INPUT has no coordinates for --reference-at; use --reference ROW COL")
         given["reference"] = dict(zip(axes, flags["reference_at"], strict=True))
     options = {name: value for name, value in given.items() if value is not None}
-    return options | {"guide": not flags["no_guide"], "congruent": not flags["smooth"]}
+    return options | {"guide": not flags["no_guide"]}
 
 
 def _summary(
