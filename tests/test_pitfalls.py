@@ -164,12 +164,12 @@ def test_awkward_shapes_are_exact(run, shape, tile):
 
 
 def test_thousands_of_small_regions(run):
-    row, col = np.indices((400, 500))
-    valid = (row % 7 < 6) & (col % 7 < 6)
-    labels = run(wrap(0.1 * row + 0.2 * col), mask=valid, tile=128)["conncomp"].values
-    islands = (row // 7 * 72 + col // 7)[valid]
+    row, col = np.indices((32 * 40, 32 * 50))
+    valid = (row % 32 < 6) & (col % 32 < 6)  # too far apart to be linked
+    labels = run(wrap(0.1 * row + 0.2 * col), mask=valid, tile=500)["conncomp"].values
+    islands = (row // 32 * 50 + col // 32)[valid]
     assert labels[valid].all()
-    assert labels.max() == len(set(zip(islands, labels[valid], strict=True))) == 58 * 72
+    assert labels.max() == len(set(zip(islands, labels[valid], strict=True))) == 40 * 50
     assert (np.diff(np.bincount(labels[valid])[1:]) <= 0).all()
 
 

@@ -19,7 +19,7 @@ from tiledunwrap.methods import Recipe, recipe_of
 from tiledunwrap.stages.finish import Finished, finish, unw_of_tile
 from tiledunwrap.stages.inputs import encode
 from tiledunwrap.stages.labels import conncomp_of_tile
-from tiledunwrap.stages.validation import validate
+from tiledunwrap.stages.validation import measure_noise, validate
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.job import Job, Options
 from tiledunwrap.tiling.pipeline import Pipeline, T
@@ -140,6 +140,7 @@ def solve(
                 f"{role} has the shape {layer.shape}, but the tiles cover {grid.shape}"
             )
     inputs = {role: _Input(role, layer) for role, layer in layers.items()}
-    job = Job(LocalRecords(folder), grid, options, inputs, validate(inputs, grid.shape, options))
+    nlooks, noise = validate(inputs, grid.shape, options), measure_noise(inputs, grid.shape)
+    job = Job(LocalRecords(folder), grid, options, inputs, nlooks, noise=noise)
     pipeline = EagerPipeline(job, grid, options, workers)
     return Solution(finish(pipeline, (recipe or recipe_of(options.method))(pipeline)))

@@ -14,7 +14,7 @@ from tiledunwrap.scratch.records import Store
 from tiledunwrap.stages.finish import finish, unw_of_tile
 from tiledunwrap.stages.labels import Labels, conncomp_of_tile
 from tiledunwrap.stages.staging import stage_input
-from tiledunwrap.stages.validation import validate
+from tiledunwrap.stages.validation import measure_noise, validate
 from tiledunwrap.tiling.graph import Graph, scene_name
 from tiledunwrap.tiling.grid import TileGrid
 from tiledunwrap.tiling.job import Job, Options
@@ -77,7 +77,7 @@ def open_job(
     state = store / f"state-{checksum}"
     begun = {name.partition(".done@")[2] for name in state.names()}
     resumed = sum(f"{box.top}_{box.left}" in begun for box in grid)
-    return Job(state, grid, options, inputs, nlooks, resumed)
+    return Job(state, grid, options, inputs, nlooks, resumed, measure_noise(inputs, grid.shape))
 
 
 def save_report(reports: Store, name: str, labels: Labels) -> Labels:

@@ -77,8 +77,8 @@ def test_memory_maps_hdf5_and_rasters(tmp_path):
 
 
 def test_narrow_labels_keep_the_largest(caplog):
-    row, col = np.mgrid[:192, :192]
-    islands, shape = (row % 16 < 13) & (col % 16 < 13), row.shape
+    row, col = np.mgrid[:384, :384]
+    islands, shape = (row % 32 < 13) & (col % 32 < 13), row.shape
     arguments = np.ones(shape, "c8"), np.full(shape, 0.9), 20
     _, wide = ours.unwrap(*arguments, mask=islands, min_conncomp_frac=0)
     narrow = np.empty(shape, "i1")

@@ -36,7 +36,8 @@ def test_regions_are_connected_and_few(seed, shape):
     window = shape[0] + 5, shape[1] + 3
     costs = rng.integers(1, 60000, (2, *window, 2)).astype(np.uint16)
     cuts = (rng.random((2, *window)) < 0.02).astype(np.int16)
-    regions, count = find_regions(costs, cuts, np.s_[2 : 2 + shape[0], 3 : 3 + shape[1]])
+    flags = np.full(shape, components.DOUBTFUL, np.uint8)
+    regions, count = find_regions(costs, cuts, flags, np.s_[2 : 2 + shape[0], 3 : 3 + shape[1]])
     assert np.unique(regions).tolist() == list(range(count))
     assert all(ndimage.label(regions == each)[1] == 1 for each in range(count))
     assert count <= 1 + (regions.size + 64 * sum(shape)) / LARGE
@@ -46,6 +47,7 @@ def test_no_region_straddles_a_cut_or_a_river():
     costs, cuts = np.full((2, 200, 200, 2), 5000, np.uint16), np.zeros((2, 200, 200), np.int16)
     cuts[1, :, 77] = 3
     costs[:, 121:127] = 2
-    regions, _ = find_regions(costs, cuts, np.s_[0:200, 0:200])
+    flags = np.full((200, 200), components.DOUBTFUL, np.uint8)
+    regions, _ = find_regions(costs, cuts, flags, np.s_[0:200, 0:200])
     assert not set(regions[:120, :78].ravel()) & set(regions[:120, 78:].ravel())
     assert not set(regions[:120].ravel()) & set(regions[128:].ravel())

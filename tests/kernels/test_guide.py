@@ -22,7 +22,7 @@ def window(shape, kind, seed=0):
     return np.where(corr > 0, np.angle(scene["igram"].values), np.nan), corr
 
 
-def filtered_by_numpy(phasors):
+def filtered_by_numpy(phasors, shape):
     padded = np.pad(phasors, ((16, 48), (16, 48)))
     result, sine = np.zeros_like(padded), np.sin(np.pi * (np.arange(32) + 0.5) / 32)
     blur = np.exp(-2 * (np.pi * spectral.LOW_PASS[1] * np.fft.fftfreq(32)) ** 2)
@@ -30,12 +30,10 @@ def filtered_by_numpy(phasors):
         patch = np.s_[top : top + 32, left : left + 32]
         spectrum = np.fft.fft2(padded[patch] * np.outer(sine, sine))
         power = abs(spectrum) ** 2 + 1e-20
-        noise, mean = (
-            np.quantile(power, 0.25) / 0.288,
-            ndimage.uniform_filter(power, 3, mode="wrap"),
-        )
+        noise = np.quantile(power / shape, 0.25) / 0.288
+        mean = ndimage.convolve(power, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="wrap")
         least = spectral.LOW_PASS[0] * np.outer(blur, blur)
-        gain = np.maximum(1 - spectral.OVERSUBTRACT * noise / mean, least)
+        gain = np.maximum(1 - spectral.OVERSUBTRACT * noise * shape / mean, least)
         raw = np.interp(noise / power.mean(), *spectral.BACK_OFF)
         gain = raw + (1 - raw) * gain + 2.5 * spectral.PEAK * mean / np.linalg.norm(mean)
         result[patch] += np.fft.ifft2(gain * spectrum) * np.outer(sine, sine)
@@ -43,10 +41,12 @@ def filtered_by_numpy(phasors):
 
 
 @pytest.mark.parametrize(("shape", "kind"), [((97, 130), "hills"), ((64, 33), "mountains")])
-def test_filter_equals_its_twin(shape, kind):
+@pytest.mark.parametrize("down", [0, 0.3])
+def test_filter_equals_its_twin(shape, kind, down):
     phase, corr = window(shape, kind)
-    angle, magnitude = spectral.adaptive_filter(phase, corr // 2)
-    expected = filtered_by_numpy(corr // 2 * np.exp(1j * phase))
+    angle, magnitude, _ = spectral.adaptive_filter(phase, corr.astype(np.int16), ((down,), ()))
+    spectrum = 1 + 2 * down * np.cos(2 * np.pi * np.fft.fftfreq(32))[:, None]
+    expected = filtered_by_numpy(corr * np.exp(1j * phase), spectrum)
     # The kernel finds the quartile by counting, not by sorting, so it is only close.
     assert (
         abs(magnitude * np.exp(1j * radians(angle)) - expected).mean()
@@ -56,7 +56,7 @@ def test_filter_equals_its_twin(shape, kind):
 
 def test_filter_works_hard_in_noise_and_backs_off_where_phase_is_clean():
     rng, (row, col) = np.random.default_rng(0), np.indices((96, 96))
-    weight = np.full(row.shape, 200, np.uint8)
+    weight = np.full(row.shape, 200, np.int16)
     ramp = 0.5 * col + 0.2 * row
     noisy = np.angle(np.exp(1j * ramp) + rng.normal(size=(96, 96, 2)) @ [1, 1j]).astype(np.float32)
     crease = wrap(2.2 * abs(col - 47.0) + 0.2 * row).astype(np.float32)
@@ -67,13 +67,13 @@ def test_filter_works_hard_in_noise_and_backs_off_where_phase_is_clean():
 
 @pytest.mark.parametrize("nlooks", [8, None])
 def test_a_window_with_its_halo_gives_the_whole_scenes_guide(nlooks):
-    phase, corr = window((400, 420), "coast")
+    phase, corr = window((460, 480), "coast")
     whole = make_guide(phase, corr, nlooks)
-    part = np.s_[ALIGN:390, 3 * ALIGN : 411]
+    part = np.s_[ALIGN:450, 3 * ALIGN : 471]
     own = make_guide(phase[part].copy(), corr[part].copy(), nlooks)
     inner = np.s_[HALO:-HALO, HALO:-HALO]
     assert 0.05 < (own.quality[inner] == -ONE).mean() < 0.95
-    for name in "angle", "quality", "wide_quality":
+    for name in "angle", "quality", "wide_quality", "snr":
         np.testing.assert_array_equal(getattr(own, name)[inner], getattr(whole, name)[part][inner])
 
 

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tiledunwrap.kernels.network import ARC
+from tiledunwrap.stages.gaps import RIM
 from tiledunwrap.stages.stitch import stitch
 from tiledunwrap.stages.summary import BORDER, CROSSING, TileSummary
 from tiledunwrap.tiling.grid import TileGrid
@@ -20,6 +21,7 @@ def tile(*levels, arcs=(), fixed=False):
         pixels = [(region, levels[region], *rest) for region in regions]
         sides[name] = np.array(pixels, CROSSING if rest else BORDER)
     trusted = 4 * np.bincount(rows)
+    sides |= {"rim": np.empty(0, RIM), "blank": False}
     return TileSummary(np.array(list(arcs), ARC), trusted, trusted * levels, 3, fixed, **sides)
 
 
@@ -41,14 +43,14 @@ def test_tiles_at_any_levels_come_to_the_inputs(levels, across):
 
 
 def test_a_firm_fault_goes_on_through_a_tile_in_which_it_was_cheap_to_miss():
-    sure = tile(0, 2, arcs=[(0, 1, 0, 9000, 9000)])
+    sure = tile(0, 2, arcs=[(0, 1, 0, 900_000, 900_000)])
     result = stitched([sure, tile(7, 7, arcs=[(0, 1, 0, 5, 5)])], 2)
     assert [each.tolist() for each in result.offsets] == [[-1, -1], [-8, -6]]
     assert smooth_edges(result) == [[1, 1, 1, 1]]
 
 
 def test_where_both_tiles_are_sure_the_jump_stays_on_the_cheaper_part_of_the_seam():
-    left, right = (tile(0, level, arcs=[(0, 1, 0, 9000, 9000)]) for level in (2, 0))
+    left, right = (tile(0, level, arcs=[(0, 1, 0, 900_000, 900_000)]) for level in (2, 0))
     left.right["cost_up"][2:] = left.right["cost_down"][2:] = 1
     assert smooth_edges(stitched([left, right], 2)) == [[1, 1, 0, 0]]
 

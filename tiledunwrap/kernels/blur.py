@@ -80,20 +80,31 @@ def _local_mean(
             means[row, col] = np.int32(mean if valid[row, col] else f32(0))
 
 
-def cell_sums(values: Array, cell: int) -> Array:
-    """Sums over squares of `cell` pixels from the first one, as float32."""
+def around(cells: Array) -> Array:
+    """Sums over the 3 x 3 cells around each."""
+    rows = cells.copy()
+    rows[1:] += cells[:-1]
+    rows[:-1] += cells[1:]
+    sums = rows.copy()
+    sums[:, 1:] += rows[:, :-1]
+    sums[:, :-1] += rows[:, 1:]
+    return sums
+
+
+def cell_sums(values: Array, cell: int, *, squared: bool = False) -> Array:
+    """Sums of the values or their squares, float32, over squares of `cell` pixels."""
     rows, cols = (-(-size // cell) for size in values.shape)
     sums = np.empty((rows, cols), np.float32)
-    _cell_sums(values, cell, np.zeros(cols * cell, np.float32), sums)
+    _cell_sums(np.ascontiguousarray(values), cell, squared, np.zeros(cols * cell, np.float32), sums)
     return sums
 
 
 @kernel
-def _cell_sums(values: Array, cell: int, columns: Array, sums: Array) -> None:
+def _cell_sums(values: Array, cell: int, squared: bool, columns: Array, sums: Array) -> None:
     for row in range(sums.shape[0]):
         for line in values[row * cell : (row + 1) * cell]:
             for col in range(line.size):
-                columns[col] += f32(line[col])
+                columns[col] += f32(line[col]) * (f32(line[col]) if squared else f32(1))
         for col in range(sums.shape[1]):
             total = f32(0)
             for i in range(col * cell, (col + 1) * cell):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiledunwrap.kernels.guide import ONE
+from tiledunwrap.kernels.guide import ONE, SNR_ONE, Guide
 from tiledunwrap.kernels.jit import Array, f32, kernel
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.kernels.unionfind import find, number_sets, unite
@@ -13,41 +13,45 @@ DOUBTFUL, TRUSTED, CUT_RIGHT, CUT_BELOW = 1, 2, 4, 8
 TRUSTED_QUALITY = 0.045
 """The least debiased squared coherence over 5 x 5 pixels: twice the noise of 8 looks over water."""
 
+TRUSTED_SIGNIFICANCE = 0.6
+"""A lower quality will do from this / nlooks on, which is three standard deviations of noise's,
+if the guide is stronger than the phase's noise. That is so with very many looks."""
+
 TRUSTED_CONSISTENCY = 0.3
 """The least consistency of the slopes around. Noise gives 0.04; creases and cuts lower it too."""
 
 TRUSTED_MISFIT = 2.4
-"""Radians from the guide past which a pixel's cycle is little better than a coin toss."""
+"""Radians from the surface past which a pixel's cycle is little better than a coin toss."""
+
+
+def snap(guide: Guide, surface: Array, consistency: Array) -> tuple[Array, Array]:
+    """The int32 cycles that bring each pixel of the input nearest to `surface`, and its flags."""
+    cycles, flags = np.empty(surface.shape, np.int32), np.empty(surface.shape, np.uint8)
+    arrays = guide.unfiltered, surface, guide.wide_quality, guide.snr, consistency, cycles, flags
+    _snap(int(ONE * TRUSTED_SIGNIFICANCE / guide.nlooks), *(each.ravel() for each in arrays))
+    return cycles, flags
 
 
 @kernel
-def snap(
+def _snap(
+    significant: int,
     phase: Array,
-    angle: Array,
-    guide_cycles: Array,
+    surface: Array,
     quality: Array,
+    snr: Array,
     consistency: Array,
-    top: int,
-    left: int,
     cycles: Array,
     flags: Array,
 ) -> None:
-    """From (`top`, `left`) on, give each pixel the cycle nearest to the guide's, and flag it."""
-    for row in range(cycles.shape[0]):
-        at = top + row
-        raw, guide, whole = phase[at, left:], angle[at, left:], guide_cycles[at, left:]
-        good, steady = quality[at, left:], consistency[at, left:]
-        for col in range(cycles.shape[1]):
-            known = raw[col] == raw[col]
-            apart = f32(guide[col]) * f32(1 / 65536) - (raw[col] if known else f32(0)) * f32(
-                1 / CYCLE
-            )
-            cycles[row, col] = whole[col] + np.int32(np.rint(apart))
-            trusted = abs(apart - np.rint(apart)) < f32(TRUSTED_MISFIT / CYCLE)
-            trusted &= (good[col] > int(TRUSTED_QUALITY * ONE)) & (
-                steady[col] > int(TRUSTED_CONSISTENCY * 255)
-            )
-            flags[row, col] = (TRUSTED if trusted else DOUBTFUL) if known else 0
+    for i in range(phase.size):
+        known = phase[i] == phase[i]
+        apart = (surface[i] - (phase[i] if known else f32(0))) * f32(1 / CYCLE)
+        cycles[i] = np.int32(np.rint(apart))
+        trusted = (quality[i] > np.int16(significant)) & (snr[i] > SNR_ONE)
+        trusted |= quality[i] > int(TRUSTED_QUALITY * ONE)
+        trusted &= abs(apart - np.rint(apart)) < f32(TRUSTED_MISFIT / CYCLE)
+        trusted &= consistency[i] > int(TRUSTED_CONSISTENCY * 255)
+        flags[i] = (TRUSTED if trusted else DOUBTFUL) if known else 0
 
 
 @kernel

@@ -14,8 +14,12 @@ from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
 FULL_COST = 30000.0
 """The cost of one cycle across a perfect edge, where those in a decorrelated area cost 1."""
 
-LEAST_QUALITY = 0.005
-"""A smooth guide counts this much across rivers and gaps, and so sets the level beyond them."""
+LEAST_QUALITY = 0.001
+"""A smooth guide counts this much across noise and thin gaps: enough to set the level beyond them,
+but a masked fault trace has to be hundreds of times as long as a way round it to overrule that."""
+
+MANY_LOOKS = 25
+"""Past this many looks, costs rise with them, since the phase of a low coherence is then clean."""
 
 SLOPE_TRUST = 1.5
 """The expected slope is the local mean one, shrunk once its consistency is under 1 / this."""
@@ -48,6 +52,7 @@ def weigh_edges(guide: Guide) -> Edges:
         _weigh(
             guide.angle,
             guide.quality,
+            f32(max(guide.nlooks / MANY_LOOKS, 1) / ONE),
             axis,
             ring,
             share.astype(np.float32),
@@ -62,6 +67,7 @@ def weigh_edges(guide: Guide) -> Edges:
 def _weigh(
     angle: Array,
     quality: Array,
+    scale: float,
     axis: int,
     ring: Array,
     share: Array,
@@ -93,6 +99,7 @@ def _weigh(
         _costs(
             (angle[row], angle[row + down, right:]),
             (quality[row], quality[row + down, right:]),
+            scale,
             ring[(row + 3) % SPAN],
             cols,
             steps[row],
@@ -117,6 +124,7 @@ def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, slope:
 def _costs(
     angles: tuple[Array, Array],
     qualities: tuple[Array, Array],
+    scale: float,
     slope: Array,
     cols: int,
     steps: Array,
@@ -130,11 +138,11 @@ def _costs(
         )
         step = -np.rint(miss)
         lean = f32(2) * (miss + step)  # from -1 to 1: towards one cycle up, or one down
-        lower = f32(min(near[col], far[col])) * f32(1 / ONE)
+        lower = f32(min(near[col], far[col])) * scale
         quality = lower if lower > f32(LEAST_QUALITY) else f32(LEAST_QUALITY)
         quality = quality if quality < f32(2 / 3) else f32(2 / 3)  # good is good enough
         weight = f32(FULL_COST / 2) * quality / (f32(1) - quality) * slope[1, col + 2]
-        weight = weight if lower > f32(-0.999) else f32(0)  # decorrelated
+        weight = weight if min(near[col], far[col]) > -ONE else f32(0)  # decorrelated
         up, down = f32(1.5) + weight * (f32(1) + lean), f32(1.5) + weight * (f32(1) - lean)
         steps[col] = np.int32(step)
         costs[col] = np.int32(up) | np.int32(down) << 16

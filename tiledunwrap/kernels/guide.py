@@ -4,22 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiledunwrap.kernels.blur import cell_sums, gaussian, local_mean
+from tiledunwrap.kernels.blur import around, cell_sums, enlarge, gaussian, local_mean
 from tiledunwrap.kernels.jit import Array, f32, kernel
+from tiledunwrap.kernels.noise import WHITE, Correlation
 from tiledunwrap.kernels.phase import STEP, angles, argument, phasor, to_angle
-from tiledunwrap.kernels.spectral import HOP, adaptive_filter
+from tiledunwrap.kernels.spectral import HOP, Filtered, adaptive_filter
+from tiledunwrap.kernels.weights import CELL as CELL
+from tiledunwrap.kernels.weights import pixel_weights
 
 ALIGN = HOP
 """A window starts at a multiple of this in the scene, which anchors patches and cells to it."""
 
-HALO = 80
+HALO = 96
 """How many pixels in from its edge a window's guide can differ from the whole scene's."""
 
 ONE = 32767
 """A quality of 1, as int16."""
 
-CELL = 8
-"""Decorrelated areas are made of squares of this size."""
+SNR_ONE = 32
+"""A guide that is as strong as the noise, as uint8."""
+
+PHASE_LOOKS = 8
+"""A quality that comes from the phase alone is about as steady as a coherence of so many looks."""
 
 NOISE_QUALITY = 0.02
 """A cell is decorrelated if the quality of the 3 x 3 cells around it is under this."""
@@ -50,6 +56,10 @@ class Guide:
     """Over 3 x 3 pixels; 0 without data, -`ONE` in decorrelated areas."""
     wide_quality: Array
     """Over 5 x 5 pixels, which is steadier; -`ONE` in decorrelated areas, filled or not."""
+    snr: Array
+    """uint8: the guide's amplitude over that of one pixel's noise, with `SNR_ONE` for 1."""
+    nlooks: float
+    """The looks behind the qualities."""
 
     def decorrelated_squares(self, size: int) -> Array:
         """Which squares of `size` pixels, a multiple of `CELL`, are decorrelated all over."""
@@ -59,7 +69,13 @@ class Guide:
 
 
 def make_guide(
-    phase: Array, corr: Array, nlooks: float | None, *, filtered: bool = True, fill: bool = True
+    phase: Array,
+    corr: Array,
+    nlooks: float | None,
+    correlation: Correlation = WHITE,
+    *,
+    filtered: bool = True,
+    fill: bool = True,
 ) -> Guide:
     """Build the guide of a window that starts at a multiple of `ALIGN`.
 
@@ -67,15 +83,21 @@ def make_guide(
     than that, and quality comes from the phase: from the power that passes the filter.
     Without `fill`, decorrelated areas keep the filter's output and their own quality.
     """
-    weight = (corr > 0) * np.uint8(255) if nlooks is None else corr
-    angle, magnitude = adaptive_filter(phase, weight)
-    evidence, bias = (magnitude, NOISE_PASSED**2) if nlooks is None else (corr, 1 / nlooks)
+    weight = (corr > 0) * np.int16(255) if nlooks is None else pixel_weights(corr)
+    result = adaptive_filter(phase, weight, correlation)
     signal = np.empty(phase.shape, np.int16)
-    _debias(evidence.ravel(), corr.ravel(), f32(bias), signal.ravel())
-    if not filtered:
-        angle = np.where(corr > 0, angles(phase), angle)
-    guide = Guide(phase, angle, local_mean(signal, corr, 1), local_mean(signal, corr, 2))
-    decorrelated = _decorrelated_cells(guide.wide_quality, corr, weight, magnitude, nlooks)
+    if nlooks is None:
+        passed = np.minimum(result.magnitude, 255).astype(np.uint8)
+        _debias(passed.ravel(), corr.ravel(), f32(NOISE_PASSED**2), signal.ravel())
+    else:
+        _debias(corr.ravel(), corr.ravel(), f32(1 / nlooks), signal.ravel())
+    quality, wide = local_mean(signal, corr, 1), local_mean(signal, corr, 2)
+    if nlooks is not None:  # a point scatterer is as good as its own coherence, not the clutter's
+        points = np.flatnonzero(weight > 3 * corr.astype(np.int16))
+        quality.ravel()[points] = wide.ravel()[points] = signal.ravel()[points]
+    angle = result.angle if filtered else np.where(corr > 0, angles(phase), result.angle)
+    guide = Guide(phase, angle, quality, wide, _snr(result), nlooks or PHASE_LOOKS)
+    decorrelated = _decorrelated_cells(wide, corr, weight, result.magnitude, nlooks)
     if decorrelated.any() and fill:
         _fill_cells(guide, decorrelated)
     elif decorrelated.any():
@@ -92,33 +114,41 @@ def _debias(corr: Array, valid: Array, bias: float, signal: Array) -> None:
         signal[i] = np.int32(f32(ONE) * value if valid[i] else f32(0))
 
 
-def _around(cells: Array) -> Array:
-    """Sums over 3 x 3 cells."""
-    padded = np.pad(cells, 1)
-    rows = padded[:-2] + padded[1:-1] + padded[2:]
-    sums: Array = rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
-    return sums
+def _snr(filtered: Filtered) -> Array:
+    rows, cols = (range(HOP // 2, HOP // 2 + size) for size in filtered.angle.shape)
+    # A phase without any noise is rounded all the same.
+    noise = enlarge(np.sqrt(np.maximum(filtered.noise, 0.25)), HOP, rows, cols)
+    snr = np.empty(noise.shape, np.uint8)
+    _divide(filtered.magnitude.ravel(), noise.ravel(), snr.ravel())
+    return snr
+
+
+@kernel
+def _divide(magnitude: Array, noise: Array, snr: Array) -> None:
+    for i in range(snr.size):
+        ratio = f32(SNR_ONE) * f32(magnitude[i]) / noise[i] + f32(0.5)
+        snr[i] = np.int32(ratio if ratio < f32(255) else f32(255))
 
 
 def _decorrelated_cells(
     wide: Array, corr: Array, weight: Array, magnitude: Array, nlooks: float | None
 ) -> Array:
     """Cells with nothing but noise or no data in and around them."""
-    passed, offered = (_around(cell_sums(each, CELL)) for each in (magnitude, weight))
+    passed, offered = (around(cell_sums(each, CELL)) for each in (magnitude, weight))
     decorrelated: Array = (passed < NOISE_PASSED * offered) | (offered == 0)
     if nlooks is not None:
         count, total = cell_sums((corr > 0).view(np.uint8), CELL), cell_sums(wide, CELL) / ONE
-        faint = _around(total) < NOISE_QUALITY * _around(count)
+        faint = around(total) < NOISE_QUALITY * around(count)
         high = wide > int(ONE * min(NOISE_QUALITY + COHERENT_SPOT / nlooks, 0.9))
         spots = cell_sums(high.view(np.uint8), CELL)
-        decorrelated |= faint & (_around(spots) == 0) & (passed < FRINGES_PASSED * offered)
+        decorrelated |= faint & (around(spots) == 0) & (passed < FRINGES_PASSED * offered)
     return decorrelated
 
 
 def _fill_cells(guide: Guide, decorrelated: Array) -> None:
     """Let the phase of the border fade into a constant, so that the area has no residues."""
     border = np.zeros((2, *decorrelated.shape), np.float32)
-    beside = ~decorrelated & (_around(decorrelated.view(np.uint8)) > 0)
+    beside = ~decorrelated & (around(decorrelated.view(np.uint8)) > 0)
     _border_phasors(guide.angle, guide.quality, beside, border)
     fill = np.pad(gaussian(border, FILL_SIGMA, 3 / FILL_SIGMA), ((0, 0), (1, 1), (1, 1)), "edge")
     fill[0] += 1e-3

@@ -3,12 +3,17 @@
 Pixels merge along edges from the costliest to the cheapest, the tile's own cuts last, unless both
 sides are already large (Kruskal 1956, with a size rule). Most of a tile never matters to the
 outcome, so 4 x 4 cells with no cut start as one node: the costs are smooth over 5 pixels.
+
+Two patches of trusted pixels never merge across a gap, however small they are. The level between
+them is only the tile's guess, which the stitch must be able to change.
 """
 
 import math
 
 import numpy as np
 
+from tiledunwrap.kernels.blur import cell_sums
+from tiledunwrap.kernels.components import TRUSTED
 from tiledunwrap.kernels.jit import Array, inline, kernel
 from tiledunwrap.kernels.unionfind import find, number_sets, unite
 
@@ -18,6 +23,13 @@ LARGE = 1024
 BORDER_WEIGHT = 32
 """A pixel on the tile's border counts as this many, since its region may go on in the next tile."""
 
+GAP_COST = 128
+"""Edges that cost less than this lie in a gap or in noise."""
+
+PATCH = 48
+"""So many trusted pixels make a patch. So does one on the tile's border: it may be a sliver of a
+patch in the next tile. Smaller specks are too many for the stitch, and join their neighbours."""
+
 RULING = 64
 """Among edges of equal cost, those on lines this far apart are merged last. That divides a
 decorrelated area into squares."""
@@ -26,33 +38,80 @@ _CELL = 4
 _Arrays = tuple[Array, ...]
 
 
-def find_regions(costs: Array, cuts: Array, core: tuple[slice, slice]) -> tuple[Array, int]:
-    """The uint16 region of each pixel in the `core` of a window, and the number of regions."""
-    top, left = core[0].start, core[1].start
-    shape = core[0].stop - top, core[1].stop - left
+def find_regions(
+    costs: Array, cuts: Array, flags: Array, core: tuple[slice, slice]
+) -> tuple[Array, int]:
+    """The uint16 region of each pixel in the `core` of a window, and the number of regions.
+
+    `flags` are those of `kernels.components`, and cover only the core.
+    """
+    top, left, shape = core[0].start, core[1].start, (flags.shape[0], flags.shape[1])
     pairs = costs.view(np.uint32).reshape(cuts.shape)
     heights, widths = (np.diff(np.r_[0:size:_CELL, size]).astype(np.int32) for size in shape)
     # A cell with a cut in it is split into one node for each pixel. `first` numbers the nodes.
     split = np.zeros((heights.size, widths.size), np.bool_)
     row, col = np.divmod(np.flatnonzero(cuts[:, *core] != 0) % math.prod(shape), shape[1])
     split[row // _CELL, col // _CELL] = True
+    known = cell_sums((flags != 0).view(np.uint8), _CELL)
+    holed = (known > 0) & (known < np.outer(heights, widths))
+    split[holed] |= _parted(flags, np.argwhere(holed))
 
     counts = np.where(split, np.outer(heights, widths), 1)
     first = (np.cumsum(counts, dtype=np.int32) - counts.ravel()).reshape(split.shape)
     nodes = int(first[-1, -1] + counts[-1, -1])
-    most = 2 * nodes + 6 * np.count_nonzero(split)
+    most = 2 * nodes + 6 * np.count_nonzero(split) + 12 * np.count_nonzero(holed)
     parent, links = np.zeros(nodes, np.int32), np.empty(most, np.int64)
     ranks = np.empty(most, np.uint8)
     ends = links.view(np.int32).reshape(-1, 2)
-    count = _list_links((pairs, cuts), (top, left, *shape), (split, first, parent), ends, ranks)
-    large = max(LARGE, -int(parent.sum()) // 65000 + 1)  # so that a region's number fits
+    cells = split, split | holed, first, parent
+    count = _list_links((pairs, cuts), (top, left, *shape), cells, ends, ranks)
+    trusted = _trusted_in_nodes(flags, split, first, nodes)
+    # The limits rise in a very large tile, so that a region's number fits 16 bits.
+    large = max(LARGE, -int(parent.sum()) // 30000 + 1)
+    patch = max(PATCH, int(trusted.sum()) // 30000 + 1)
     order = np.argsort(ranks[:count], kind="stable")
-    _merge(links[order].view(np.int32).reshape(-1, 2), large, parent)
+    strong = int(np.count_nonzero(ranks[:count] < _RANKS[GAP_COST]))
+    _merge(links[order].view(np.int32).reshape(-1, 2), strong, large, patch, trusted, parent)
 
     numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.uint16)
     count = number_sets(parent, numbers)
     _paint(numbers, split, first, regions)
     return regions, count
+
+
+def _pixels_of(image: Array, cells: Array) -> Array:
+    """The 4 x 4 pixels of each of `cells`. Past the edge of the image, its last ones repeat."""
+    rows, cols = (
+        np.minimum(_CELL * cells[:, axis, None] + np.arange(_CELL), size - 1)
+        for axis, size in enumerate(image.shape)
+    )
+    pixels: Array = image[rows[:, :, None], cols[:, None]]
+    return pixels
+
+
+def _parted(flags: Array, cells: Array) -> Array:
+    """For each of `cells`, whether a thin gap divides its data. A few lone points do not count."""
+    known = np.packbits(_pixels_of(flags, cells) != 0).view(">u2").astype(np.int32)
+    reached = known & -known  # one bit for each pixel; flood from the last that has data
+    for _ in range(_CELL**2 // 2 + 1):
+        sideways = reached << 1 & 0xEEEE | reached >> 1 & 0x7777
+        reached = known & (reached | sideways | reached << _CELL | reached >> _CELL)
+    parted: Array = (reached != known) & (np.bitwise_count(known) > _CELL)
+    return parted
+
+
+def _trusted_in_nodes(flags: Array, split: Array, first: Array, nodes: int) -> Array:
+    """Each node's number of trusted pixels, where one on the border counts as a whole `PATCH`."""
+    counts = (flags & TRUSTED != 0).view(np.uint8)
+    counts[[0, -1]] *= PATCH
+    counts[1:-1, [0, -1]] *= PATCH
+    trusted = np.empty(nodes, np.int32)
+    trusted[first] = cell_sums(counts, _CELL)
+    cells = np.argwhere(split)
+    inside = [_CELL * cells[:, [i]] + np.arange(_CELL) < flags.shape[i] for i in range(2)]
+    in_split = np.repeat(split, np.diff(first.ravel(), append=nodes))
+    trusted[in_split] = _pixels_of(counts, cells)[inside[0][:, :, None] & inside[1][:, None]]
+    return trusted
 
 
 @inline
@@ -80,7 +139,7 @@ def _list_links(
     edges: _Arrays, box: tuple[int, ...], nodes: _Arrays, links: Array, ranks: Array
 ) -> int:
     """List the edges between nodes, and give each node its weight. Returns the number of links."""
-    (pairs, cuts), (top, left, rows, cols), (split, first, parent) = edges, box, nodes
+    (pairs, cuts), (top, left, rows, cols), (split, uneven, first, parent) = edges, box, nodes
     count = 0
     for y in range(0, rows, _CELL):
         for x in range(0, cols, _CELL):
@@ -99,12 +158,12 @@ def _list_links(
                 across = 1 - down
                 row_from, row_to = y, min(bottom, rows - down)
                 col_from, col_to = x, min(right, cols - across)
-                # Only a whole cell's last row or column leads out of it. To reach another whole
-                # cell, one edge will do.
+                # Only a whole cell's last row or column leads out of it. Between two cells with
+                # no cut and no hole, one edge will do.
                 if whole:
                     row_from, col_from = y + 3 * down, x + 3 * across
-                    leads_out = row_from < row_to and col_from < col_to
-                    if leads_out and not split[(y >> 2) + down, (x >> 2) + across]:
+                    even = row_from < row_to and col_from < col_to and not uneven[y >> 2, x >> 2]
+                    if even and not uneven[(y >> 2) + down, (x >> 2) + across]:
                         row_to, col_to = row_from + 1, col_from + 1
                 for row in range(row_from, row_to):
                     for col in range(col_from, col_to):
@@ -118,11 +177,16 @@ def _list_links(
 
 
 @kernel
-def _merge(links: Array, large: int, parent: Array) -> None:
+def _merge(
+    links: Array, strong: int, large: int, patch: int, trusted: Array, parent: Array
+) -> None:
+    """Merge along `links`, of which all but the first `strong` cross a gap."""
     for link in range(links.shape[0]):
         one, other = find(parent, links[link, 0]), find(parent, links[link, 1])
-        if max(parent[one], parent[other]) > -large:
-            unite(parent, one, other)
+        if one == other or max(parent[one], parent[other]) <= -large:
+            continue
+        if link < strong or min(trusted[one], trusted[other]) < patch:
+            trusted[unite(parent, one, other)] = trusted[one] + trusted[other]
 
 
 @kernel

@@ -7,11 +7,14 @@ conjugations.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from tiledunwrap.kernels.blur import cell_sums
 from tiledunwrap.kernels.fft import BLOCK, PLANE, SIDE, transform, transpose
 from tiledunwrap.kernels.jit import Array, f32, inline, kernel, part, u64
+from tiledunwrap.kernels.noise import WHITE, Correlation, noise_spectrum
 from tiledunwrap.kernels.phase import argument, phasor, to_angle
 
 HOP = SIDE // 2
@@ -21,6 +24,10 @@ OVERSUBTRACT = 2.0
 
 LOW_PASS = 0.2, 1.5
 """The least gain: this share of a Gaussian blur of this many pixels, for patches with no peak."""
+
+SPARSE = 0.15, 3.0, 4.0
+"""In a patch whose weight lies on less than this share of its pixels, up to this many times a blur
+of this many pixels is added to the gain. The spectrum of a few points has many false peaks."""
 
 PEAK = 0.1
 """Extra gain at a patch's strongest fringes, which carries them across holes and rivers."""
@@ -34,25 +41,51 @@ fill few pixels and many frequencies.
 
 _WINDOW = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE).astype(np.float32)
 _TAPER = np.repeat(_WINDOW, SIDE)
-_BLUR = np.exp(-2 * (np.pi * LOW_PASS[1] * np.fft.fftfreq(SIDE)) ** 2)
-_LEAST_GAIN = (LOW_PASS[0] * np.outer(_BLUR, _BLUR)).astype(np.float32).ravel()
+_BLUR_EXPONENT = (-2 * np.pi**2 * np.add.outer(*[np.fft.fftfreq(SIDE) ** 2] * 2)).ravel()
+_LEAST_GAIN = (LOW_PASS[0] * np.exp(_BLUR_EXPONENT * LOW_PASS[1] ** 2)).astype(np.float32)
+_SPARSE_GAIN = (SPARSE[1] * np.exp(np.maximum(_BLUR_EXPONENT * SPARSE[2] ** 2, -30))).astype("f4")
 _RAW_SHARE = np.interp(np.linspace(0, 1, 256), *BACK_OFF).astype(np.float32)
 _TINY = np.float32(1e-20)
 
 
-def adaptive_filter(phase: Array, weight: Array) -> tuple[Array, Array]:
-    """Filter the phasors `weight / 255 * exp(i phase)`, with patches anchored at the first pixel.
+class Filtered(NamedTuple):
+    angle: Array
+    """int16, at every pixel."""
+    magnitude: Array
+    """int16, on the scale of the weights."""
+    noise: Array
+    """For each patch, the power of one pixel's noise at low frequencies, on the same scale squared.
+    Patch (i, j) is centred on the corner of pixel (`HOP` i, `HOP` j)."""
 
-    `phase` is float32 radians and `weight` uint8, 0 where there is no data. Returns the int16 angle
-    and the uint8 magnitude, on the scale of `weight`.
+
+def adaptive_filter(phase: Array, weight: Array, correlation: Correlation = WHITE) -> Filtered:
+    """Filter the phasors `weight * exp(i phase)`, with patches anchored at the first pixel.
+
+    `phase` is float32 radians, and `weight` int16, 0 where there is no data.
     """
-    angle, magnitude = np.empty(phase.shape, np.int16), np.empty(phase.shape, np.uint8)
+    angle, magnitude = np.empty(phase.shape, np.int16), np.empty(phase.shape, np.int16)
+    shape = noise_spectrum(correlation, SIDE).T.ravel()  # a patch's spectrum is transposed too
+    shapes, sparseness = aligned_zeros(2, PLANE), _sparseness(weight)
+    shapes[:] = shape, 1 / shape
+    noise = np.zeros_like(sparseness)
     width = SIDE * (phase.shape[1] // SIDE + 3)  # from one hop before the first column
     rows = aligned_zeros(2, 2, SIDE, width + HOP)  # the odd length spreads cache sets
     bands = aligned_zeros(2, 2, width * SIDE)
     blocks = aligned_zeros(4, BLOCK)
-    _filter(phase, weight, angle, magnitude, rows, bands, blocks)
-    return angle, magnitude
+    _filter(phase, weight, shapes, sparseness, angle, magnitude, noise, rows, bands, blocks)
+    return Filtered(angle, magnitude, noise * (shape[0] / _WINDOW.dot(_WINDOW) ** 2))
+
+
+def _sparseness(weight: Array) -> Array:
+    """For each patch: 0 if it is well filled, and up to 1 if a few pixels carry all its weight."""
+    cells = (np.pad(cell_sums(weight, HOP, squared=squared), 1) for squared in (False, True))
+    total, squares = (c[1:, 1:] + c[1:, :-1] + c[:-1, 1:] + c[:-1, :-1] for c in cells)
+    # A patch that reaches past the window's edge is not sparse for that.
+    inside = (np.pad(np.diff(np.r_[0:size:HOP, size]), 1) for size in weight.shape)
+    area = np.outer(*(each[1:] + each[:-1] for each in inside))
+    filled = total**2 / np.maximum(squares * area, 1)
+    sparseness: Array = np.maximum(1 - filled / SPARSE[0], 0).astype(np.float32)
+    return sparseness
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -66,8 +99,11 @@ def aligned_zeros(*shape: int) -> Array:
 def _filter(
     phase: Array,
     weight: Array,
+    shapes: Array,
+    sparseness: Array,
     angle: Array,
     magnitude: Array,
+    noise: Array,
     rows: Array,
     bands: Array,
     blocks: Array,
@@ -89,7 +125,8 @@ def _filter(
             _down(rows[0], top, column, block, spare, bands[0], bands[1])
         for patch in range(patches):
             if _across(bands[0], patch, block, spare):
-                _gain(block, power, spare, gain)
+                at = top // HOP + 1, patch
+                noise[at] = _gain(block, shapes, sparseness[at], power, spare, gain)
                 _back_across(block, spare, gain, patch, bands[1])
         for column in range(columns):
             _back_up(bands[1], top, column, block, spare, rows[1])
@@ -111,7 +148,7 @@ def _write_row(real: Array, imag: Array, angle: Array, magnitude: Array) -> None
         x, y = real[col], imag[col]
         angle[col] = to_angle(argument(x, -y))
         length = np.sqrt(x * x + y * y) + f32(0.5)
-        magnitude[col] = np.int32(length if length < f32(255) else f32(255))
+        magnitude[col] = np.int32(length if length < f32(32767) else f32(32767))
 
 
 @part
@@ -165,35 +202,45 @@ def _noise_floor(power: Array, mean: float) -> float:
 
 
 @part
-def _gain(block: Array, power: Array, spare: Array, gain: Array) -> None:
+def _gain(
+    block: Array, shapes: Array, sparseness: float, power: Array, spare: Array, gain: Array
+) -> float:
+    """Fill `gain` for the spectrum in `block`, and return the mean power of its noise.
+
+    `shapes` holds the shape of the noise's spectrum, and its inverse.
+    """
     total = f32(0)
     for i in range(PLANE):
         power[i] = block[i] * block[i] + block[PLANE + i] * block[PLANE + i]
+        gain[i] = power[i] * shapes[1, i]  # with white noise
         total += power[i]
     mean = total * f32(1 / PLANE) + _TINY
-    noise = _noise_floor(power, mean)
+    noise = _noise_floor(gain, mean)
     raw = _RAW_SHARE[int(f32(255) * min(noise / mean, f32(1)))]
 
-    # The 3 x 3 sum, wrapping around both ways.
+    # Smooth the power by 1, 2, 1 both ways, wrapping around. Equal weights would turn the phase
+    # over from 11 pixels into a gap.
     for i in range(PLANE - 2):
-        spare[SIDE + 1 + i] = power[i] + power[i + 1] + power[i + 2]
+        spare[SIDE + 1 + i] = power[i] + f32(2) * power[i + 1] + power[i + 2]
     for row in range(SIDE):
         first, last = SIDE * row, SIDE * row + SIDE - 1
-        ends = power[first] + power[last]
-        spare[SIDE + first], spare[SIDE + last] = ends + power[first + 1], ends + power[last - 1]
+        spare[SIDE + first] = power[last] + f32(2) * power[first] + power[first + 1]
+        spare[SIDE + last] = power[last - 1] + f32(2) * power[last] + power[first]
     for lane in range(SIDE):
         spare[lane], spare[PLANE + SIDE + lane] = spare[PLANE + lane], spare[SIDE + lane]
     squares = _TINY
     for i in range(PLANE):
-        gain[i] = spare[i] + spare[SIDE + i] + spare[2 * SIDE + i] + _TINY
+        gain[i] = spare[i] + f32(2) * spare[SIDE + i] + spare[2 * SIDE + i] + _TINY
         squares += gain[i] * gain[i]
 
     # The norm stands in for the highest value: a clean peak's is about 0.4 of it.
-    cut, boost = f32(9 * OVERSUBTRACT) * noise, f32(2.5 * PEAK) / np.sqrt(squares)
+    cut, boost = f32(16 * OVERSUBTRACT) * noise, f32(2.5 * PEAK) / np.sqrt(squares)
     for i in range(PLANE):
-        wiener = f32(1) - cut / gain[i]
+        wiener = f32(1) - cut * shapes[0, i] / gain[i]
         wiener = wiener if wiener > _LEAST_GAIN[i] else _LEAST_GAIN[i]
-        gain[i] = (raw + (f32(1) - raw) * wiener + boost * gain[i]) * f32(1 / PLANE)
+        extra = boost * gain[i] + sparseness * _SPARSE_GAIN[i]
+        gain[i] = (raw + (f32(1) - raw) * wiener + extra) * f32(1 / PLANE)
+    return noise
 
 
 @part

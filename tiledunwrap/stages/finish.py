@@ -7,6 +7,7 @@ import numpy as np
 from tiledunwrap.kernels.components import add_cycles
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import CYCLE
+from tiledunwrap.stages.gaps import BLANK, cells_to_pixels, surface_on
 from tiledunwrap.stages.inputs import read_window
 from tiledunwrap.stages.labels import Labels, label_tile, merge_labels
 from tiledunwrap.stages.stitch import Stitch, stitch
@@ -34,13 +35,24 @@ def finish(pipeline: Pipeline, tiles: list[TileSummary]) -> Finished:
     return Finished(pipeline.job, stitched, reference_phase, labels)
 
 
-def _stored_solution(job: Job, box: Box) -> tuple[Array, Array, Array]:
-    """float32 radians, the cycles to add to them, and the regions whose offsets come on top."""
+def _stitched_phase(job: Job, stitched: Stitch, box: Box, less: float) -> Array:
+    """The unwrapped phase of a tile, less a constant, in float32 radians."""
     if job.options.congruent:
-        tile = job.load("tile", box, "cycles", "regions")
-        return read_window(job.inputs, box)[0], tile["cycles"], tile["regions"]
-    tile = job.load("tile", box, "surface", "regions")
-    return tile["surface"], np.zeros(box.shape, np.int32), tile["regions"]
+        tile = job.load("tile", box, "cycles", "regions", "cells")
+        phase, cycles = read_window(job.inputs, box)[0], tile["cycles"]
+    else:
+        tile = job.load("tile", box, "surface", "regions", "cells")
+        phase, cycles = tile["surface"], np.zeros(box.shape, np.int32)
+    regions, offsets = tile["regions"], np.append(stitched.offsets[job.grid.index(box)], 0)
+    if stitched.gap_surface is not None and (tile["cells"] == BLANK).any():
+        blank = cells_to_pixels(tile["cells"] == BLANK, box) & ~np.isnan(phase)
+        surface = surface_on(stitched.gap_surface, box)
+        if job.options.congruent:
+            surface = np.rint((surface - phase) * np.float32(1 / CYCLE))
+        np.copyto(cycles if job.options.congruent else phase, surface, "unsafe", blank)
+        np.copyto(regions, offsets.size - 1, where=blank)  # the offset of 0 that was appended
+    add_cycles(phase.ravel(), cycles.ravel(), regions.ravel(), offsets.astype(np.int32), less)
+    return phase
 
 
 def _reference_phase(job: Job, stitched: Stitch) -> float:
@@ -49,16 +61,12 @@ def _reference_phase(job: Job, stitched: Stitch) -> float:
         return 0.0
     row, col = job.options.reference
     (box,) = job.grid.touching(Box(row, row + 1, col, col + 1))
-    at = row - box.top, col - box.left
-    phase, cycles, region = (each[at] for each in _stored_solution(job, box))
-    return float(phase) + CYCLE * int(cycles + stitched.offsets[job.grid.index(box)][region])
+    return float(_stitched_phase(job, stitched, box, 0.0)[row - box.top, col - box.left])
 
 
 def unw_of_tile(job: Job, stitched: Stitch, reference_phase: float, box: Box) -> Array:
     """One tile of `unw`."""
-    phase, cycles, regions = _stored_solution(job, box)
-    offsets = stitched.offsets[job.grid.index(box)]
-    add_cycles(phase.ravel(), cycles.ravel(), regions.ravel(), offsets, reference_phase)
+    phase = _stitched_phase(job, stitched, box, reference_phase)
     if job.options.reference is not None:
         row, col = job.options.reference
         if box.top <= row < box.bottom and box.left <= col < box.right:

@@ -29,5 +29,5 @@ def guided_tile(job: Job, box: Box, halo: int, *, fill: bool = True) -> Tile:
     """
     window = box.grown(halo, job.grid.shape, ALIGN)
     phase, corr = read_window(job.inputs, window)
-    guide = make_guide(phase, corr, job.nlooks, filtered=job.options.guide, fill=fill)
+    guide = make_guide(phase, corr, job.nlooks, job.noise, filtered=job.options.guide, fill=fill)
     return Tile(box, window, guide)

@@ -1,12 +1,21 @@
-"""Connected components: found in each tile, merged across the seams, and numbered by size."""
+"""Connected components: found in each tile, merged across the seams, and numbered by size.
+
+Trusted pixels that touch, with no jump between them, form a *piece*. A large piece is a *body*, and
+no two bodies share a label. Smaller pieces, down to single points, join whatever they are firmly
+linked with: by a chain of cells that have no jump in them, and trusted pixels in or on both sides.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, find_components, paint
+from tiledunwrap.kernels.guide import CELL
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.links import join_linked
+from tiledunwrap.kernels.phase import EDGE_ENDS
 from tiledunwrap.kernels.unionfind import connected
+from tiledunwrap.stages.gaps import DIRECTIONS, SOLID
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.stages.summary import OpenEdges
 from tiledunwrap.tiling.grid import Box
@@ -15,6 +24,19 @@ from tiledunwrap.tiling.job import Job
 SPECK_PIXELS, SPECK_PERIMETER = 200, 0.125
 """A component of fewer pixels, with at least this much perimeter for each, is a patch of noise that
 looks good by luck. An island as small keeps its label, since only a border with data counts."""
+
+BODY = 2000
+"""Pixels. MintPy bridges parts of 2,500 or more itself, and needs them labelled apart for that;
+this leaves room for the doubtful pixels in such a part."""
+
+
+class Sides(NamedTuple):
+    """A component of the tile, counted from 1, for each pixel on each of its sides. 0 is none."""
+
+    top: Array
+    bottom: Array
+    left: Array
+    right: Array
 
 
 class TileComponents(NamedTuple):
@@ -25,11 +47,14 @@ class TileComponents(NamedTuple):
     """How many of each one's rows end against other pixels with data."""
     starts: Array
     """Each one's first pixel, as a flat index in the scene."""
-    top: Array
-    """The component, counted from 1, of each pixel on that side. 0 is none, or a cut outwards."""
-    bottom: Array
-    left: Array
-    right: Array
+    cores: Array
+    """The size of each one's piece that is a body or reaches the border. It has one at most."""
+    links: Array
+    """The pairs of them, (2, count), that are firmly linked but each have a core."""
+    pixels: Sides
+    """Of the trusted pixels, unless a cut leads outwards."""
+    cells: Sides
+    """Of the firm cells."""
 
 
 class Labels(NamedTuple):
@@ -56,48 +81,119 @@ def _stitched_flags(job: Job, box: Box, stitched: Stitch) -> Array:
     return flags
 
 
+def _cell_of(box: Box, row: Array | int, col: Array | int) -> tuple[Array | int, Array | int]:
+    """Which of the cells that the box touches holds each of its pixels."""
+    return (row + box.top % CELL) // CELL, (col + box.left % CELL) // CELL
+
+
+def _firm_cells(box: Box, kinds: Array, flags: Array) -> Array:
+    """The cells without a jump that are solid, or lie between two that are."""
+    solid, (rows, cols) = np.pad(kinds == SOLID, 1), kinds.shape
+    firm: Array = kinds == SOLID
+    for down, right in DIRECTIONS:
+        ahead, behind = (solid[1 + s * down :, 1 + s * right :][:rows, :cols] for s in (1, -1))
+        firm |= ahead & behind
+    cut = np.flatnonzero(flags & (CUT_BELOW | CUT_RIGHT) != 0)
+    firm[_cell_of(box, *np.divmod(cut, box.shape[1]))] = False
+    return firm
+
+
+def _link_pieces(
+    box: Box, runs: Array, sizes: Array, is_core: Array, firm: Array
+) -> tuple[Array, Array, Array]:
+    """The component of each piece and cell, such that none has two cores; and the links left."""
+    node = sizes.size + np.arange(firm.size, dtype=np.int32).reshape(firm.shape)
+    row, col = np.divmod(runs["start"], box.shape[1])
+    piece, cell = runs["component"], node[_cell_of(box, row, col)]
+    in_firm, large = firm.ravel()[cell - sizes.size], sizes[piece] >= BODY
+    # A body has many runs, and each cell needs to know of one only.
+    owner = np.full(firm.size, -1, np.int32)
+    owner[cell[in_firm & large] - sizes.size] = piece[in_firm & large]
+    links = [(owner[owner >= 0], node.ravel()[owner >= 0])]
+    links.append((piece[in_firm & ~large], cell[in_firm & ~large]))
+    for start, end in EDGE_ENDS:
+        both = firm[start] & firm[end]
+        links.append((node[start][both], node[end][both]))
+    is_body = np.concatenate([is_core, np.zeros(firm.size, np.bool_)])
+    pairs = np.concatenate(links, axis=1)
+    joined = join_linked(is_body, *pairs)
+    pairs = joined[pairs]
+    pairs = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
+    return joined[: sizes.size], joined[sizes.size :].reshape(firm.shape), pairs
+
+
 def label_tile(job: Job, box: Box, stitched: Stitch) -> TileComponents:
     """Store the tile's components as runs of pixels along its rows, and summarise them."""
     flags = _stitched_flags(job, box, stitched)
     runs, count = find_components(flags)
-    start, length, component = runs["start"], runs["length"], runs["component"]
-    sizes = np.bincount(component, length, count).astype(np.int64)
-    perimeters = np.bincount(component, runs["perimeter"], count).astype(np.int64)
-
+    start, length, piece = runs["start"], runs["length"], runs["component"]
     rows, cols = box.shape
     row, col = np.divmod(start, cols)
+    at_top, at_bottom, at_left, at_right = row == 0, row == rows - 1, col == 0, col + length == cols
+    pieces = np.bincount(piece, length, count).astype(np.int64)
+    on_border = piece[at_top | at_bottom | at_left | at_right]  # these may go on next door
+    is_core = pieces >= BODY
+    is_core[on_border] = True
+
+    firm = _firm_cells(box, job.load("tile", box, "cells")["cells"], flags)
+    of_piece, of_cell, links = _link_pieces(box, runs, pieces, is_core, firm)
+    count, component = int(of_cell.max(initial=of_piece.max(initial=0))) + 1, of_piece[piece]
+    sizes, cores = (
+        np.bincount(of_piece, n, count).astype("i8") for n in (pieces, pieces * is_core)
+    )
+    perimeters = np.bincount(component, runs["perimeter"], count).astype(np.int64)
     starts = np.full(count, np.iinfo(np.int64).max)
     np.minimum.at(starts, component, (row + np.int64(box.top)) * job.grid.shape[1] + col + box.left)
-    at_top, at_bottom, at_left, at_right = row == 0, row == rows - 1, col == 0, col + length == cols
-    kept = _large_enough(sizes, perimeters, job.options.min_size)
-    kept[component[at_top | at_bottom | at_left | at_right]] = True  # it may go on next door
-    number = (np.cumsum(kept) * kept).astype(np.int32)[component]
+
+    down, across = np.arange(rows), np.arange(cols)
+    lines = [
+        _cell_of(box, *at) for at in ((0, across), (rows - 1, across), (down, 0), (down, cols - 1))
+    ]
+    kept = _large_enough(sizes, perimeters, max(job.options.min_size, 1))
+    kept[of_piece[is_core]] = True
+    for line in lines:
+        kept[of_cell[line][firm[line]]] = True
+    numbers = (np.cumsum(kept) * kept).astype(np.int32)
+    number = numbers[component]
     job.save("runs", box, start=start, length=length, component=number)
 
     top, bottom = (paint(col[at], length[at], number[at], cols) for at in (at_top, at_bottom))
     left, right = np.zeros((2, rows), np.uint32)
     left[row[at_left]], right[row[at_right]] = number[at_left], number[at_right]
     bottom[flags[-1] & CUT_BELOW != 0] = right[flags[:, -1] & CUT_RIGHT != 0] = 0
-    return TileComponents(sizes[kept], perimeters[kept], starts[kept], top, bottom, left, right)
+    cells = Sides(*(numbers[of_cell[line]] * firm[line] for line in lines))
+    pixels = Sides(top, bottom, left, right)
+    return TileComponents(
+        sizes[kept], perimeters[kept], starts[kept], cores[kept], numbers[links] - 1, pixels, cells
+    )
 
 
-def merge_labels(job: Job, tiles: list[TileComponents], stitched: Stitch) -> Labels:
-    """Join the components that meet without a jump on a seam, and number them by size."""
-    first = np.cumsum([0, *(tile.sizes.size for tile in tiles)])
+def _meeting(job: Job, sides: list[Sides], stitched: Stitch, first: Array) -> Array:
+    """The pairs of components, (2, count), that meet without a jump on a seam."""
     pairs = [np.empty((2, 0), np.int64)]
     for seam, smooth in zip(job.grid.seams(), stitched.smooth, strict=True):
-        ends = np.stack(seam.sides(tiles)).astype(np.int64)
+        ends = np.stack(seam.sides(sides)).astype(np.int64)
         ends = ends[:, ends.all(0) & np.unpackbits(smooth, count=ends.shape[1]).view(np.bool_)]
         ends = ends[:, np.diff(ends, prepend=0).any(0)]  # one of each run of equal pairs will do
         pairs.append(ends - 1 + first[[seam.before, seam.after], None])
-    merged = connected(first[-1], *np.concatenate(pairs, axis=1))
+    return np.concatenate(pairs, axis=1)
+
+
+def merge_labels(job: Job, tiles: list[TileComponents], stitched: Stitch) -> Labels:
+    """Join the tiles' components across the seams, and number them by size."""
+    first = np.cumsum([0, *(tile.sizes.size for tile in tiles)])
+    merged = connected(first[-1], *_meeting(job, [tile.pixels for tile in tiles], stitched, first))
+    is_body = np.bincount(merged, np.concatenate([tile.cores for tile in tiles])) >= BODY
+    links = [_meeting(job, [tile.cells for tile in tiles], stitched, first)]
+    links += [tile.links + start for tile, start in zip(tiles, first, strict=False)]
+    merged = join_linked(is_body, *merged[np.concatenate(links, axis=1)])[merged]
 
     sizes = np.bincount(merged, np.concatenate([tile.sizes for tile in tiles]))
     perimeters = np.bincount(merged, np.concatenate([tile.perimeters for tile in tiles]))
     starts = np.full(sizes.size, np.iinfo(np.int64).max)  # they break ties alike on any tile grid
     np.minimum.at(starts, merged, np.concatenate([tile.starts for tile in tiles]))
     order = np.lexsort((starts, -sizes))
-    order = order[_large_enough(sizes, perimeters, job.options.min_size)[order]]
+    order = order[_large_enough(sizes, perimeters, max(job.options.min_size, 1))[order]]
     labels = np.zeros(sizes.size, np.uint32)
     labels[order] = 1 + np.arange(order.size)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import ARC, bundle, cheapest_offsets
-from tiledunwrap.stages.summary import TileSummary
+from tiledunwrap.stages.gaps import RIM, bridges, gap_surface
+from tiledunwrap.stages.summary import FINER, TileSummary, finer
 from tiledunwrap.tiling.grid import Seam, TileGrid
 from tiledunwrap.tiling.job import Job
 
@@ -21,6 +22,8 @@ class Stitch(NamedTuple):
     smooth: list[Array]
     """For each of `TileGrid.seams`, which of its edges are left without a jump, as packed bits."""
     residues: int
+    gap_surface: Array | None
+    """The surface through the gaps, if they hold any noise. See `stages.gaps`."""
 
 
 def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
@@ -28,13 +31,19 @@ def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
     # The scene's regions are numbered tile by tile. These are the tiles' first numbers.
     first = np.cumsum([0, *(tile.trusted.size for tile in tiles)])
     offsets = np.zeros(first[-1], np.int64)
-    if len(tiles) > 1 and not tiles[0].fixed:
+    rim = np.concatenate([tile.rim for tile in tiles], dtype=RIM)
+    rim["region"] += np.repeat(first[:-1], [tile.rim.size for tile in tiles])
+    if first[-1] > 1 and not tiles[0].fixed:
         seams = [_seam_arcs(seam, tiles, first) for seam in job.grid.seams()]
-        arcs = np.concatenate([*(tile.arcs for tile in tiles), *seams], dtype=ARC)
+        arcs = np.concatenate(
+            [*(tile.arcs for tile in tiles), *seams, bridges(rim, FINER)], dtype=ARC
+        )
         shift = np.repeat(first[:-1], [tile.arcs.size for tile in tiles])
         arcs["a"][: shift.size] += shift
         arcs["b"][: shift.size] += shift
-        offsets = cheapest_offsets(arcs, np.repeat(_tile_offsets(job.grid, seams), np.diff(first)))
+        if seams:
+            offsets = np.repeat(_tile_offsets(job.grid, seams), np.diff(first))
+        offsets = cheapest_offsets(arcs, offsets)
 
     trusted = np.concatenate([tile.trusted for tile in tiles])
     cycles = sum(tile.cycles.sum() for tile in tiles) + trusted @ offsets
@@ -43,7 +52,9 @@ def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
     jumps = (_seam_jumps(seam, tiles, first) for seam in job.grid.seams())
     smooth = [np.packbits(jump + offsets[b] - offsets[a] == 0) for a, b, jump in jumps]
     residues = sum(tile.residues for tile in tiles)
-    return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), smooth, residues)
+    fills = rim.size > 0 and any(tile.blank for tile in tiles)
+    surface = gap_surface(rim, offsets, job.grid.shape) if fills else None
+    return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), smooth, residues, surface)
 
 
 def _seam_jumps(seam: Seam, tiles: list[TileSummary], first: Array) -> tuple[Array, Array, Array]:
@@ -55,7 +66,8 @@ def _seam_jumps(seam: Seam, tiles: list[TileSummary], first: Array) -> tuple[Arr
 
 def _seam_arcs(seam: Seam, tiles: list[TileSummary], first: Array) -> Array:
     (a, b, jump), (leaving, _) = _seam_jumps(seam, tiles, first), seam.sides(tiles)
-    return bundle(a, b, jump - leaving["target_jump"], leaving["cost_up"], leaving["cost_down"])
+    costs = finer(leaving["cost_up"]), finer(leaving["cost_down"])
+    return bundle(a, b, jump - leaving["target_jump"], *costs)
 
 
 def _tile_offsets(grid: TileGrid, seams: list[Array]) -> Array:

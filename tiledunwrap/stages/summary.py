@@ -16,6 +16,8 @@ from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians
 from tiledunwrap.kernels.regions import find_regions
+from tiledunwrap.kernels.smoothing import smoothest_surface
+from tiledunwrap.stages.gaps import BLANK, survey_gaps
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
 
@@ -27,12 +29,15 @@ CROSSING = np.dtype([*BORDER.descr, ("target_jump", "i2"), ("cost_up", "u2"), ("
 of the pixel beyond, the jump from that level which the stitch should aim for, and the costs of one
 cycle more and of one cycle less than that."""
 
-Freedom = Literal["optimal", "movable", "rigid", "fixed"]
+FINER = 32
+"""The stitch counts costs this many times as finely as a tile does. Only the edges of decorrelated
+areas stay at the least cost of 1, so that the bridges across a sea outweigh its whole coast."""
+
+Freedom = Literal["optimal", "movable", "fixed"]
 """What the stitch may do with a tile.
 
 - `optimal`: its cuts are the cheapest, so the stitch moves them wherever that is cheaper still.
 - `movable`: the stitch moves its cuts only to mend a seam, never to improve on the method.
-- `rigid`: it moves as a whole.
 - `fixed`: it is in place already.
 """
 
@@ -48,6 +53,10 @@ class TileSummary(NamedTuple):
     """For each region, the sum of those pixels' cycles. The two set the level of the scene."""
     residues: int
     fixed: bool
+    rim: Array
+    """The `gaps.RIM` of its gaps."""
+    blank: bool
+    """Whether it has noise that is to be put on the surface through the gaps."""
     top: Array
     """A `BORDER` for each pixel of that side."""
     left: Array
@@ -87,11 +96,22 @@ def summarise_tile(
     result in radians, if the method has a better one than the unwrapped guide.
     """
     cuts = cuts_of(cycles, edges) if cuts is None else cuts
-    if freedom in ("rigid", "fixed") or len(job.grid) == 1:
+    follows_gaps = job.options.guide and freedom != "fixed"
+    smooth = unwrapped_guide(tile, cycles)
+    if follows_gaps:
+        smooth = smoothest_surface(tile.guide, smooth)
+    input_cycles, window_flags = snap(tile.guide, smooth, edges.consistency)
+    input_cycles, flags = input_cycles[tile.core].copy(), window_flags[tile.core].copy()
+
+    if freedom == "fixed" or (len(job.grid) == 1 and not follows_gaps):
         regions, count = np.zeros(tile.box.shape, np.uint16), 1
     else:
-        regions, count = find_regions(edges.costs, cuts, tile.core)
-    input_cycles, flags = snap_input(tile, edges, cycles)
+        regions, count = find_regions(edges.costs, cuts, flags, tile.core)
+    cells, rim = survey_gaps(tile, smooth, window_flags, cuts, regions)
+    if not follows_gaps:
+        cells[cells == BLANK], rim = 0, rim[:0]
+    del window_flags
+
     charge = curl(edges.steps)
     if freedom != "optimal":
         flags |= likely_jumps(tile, edges, charge)
@@ -100,8 +120,16 @@ def summarise_tile(
     if job.options.congruent:
         solution = {"cycles": input_cycles}
     else:
-        solution = {"surface": _smooth_result(tile, cycles, surface)}
-    job.save("tile", tile.box, **solution, regions=regions, flags=flags, **open_edges._asdict())
+        solution = {"surface": _with_holes(tile, smooth if surface is None else surface)}
+    job.save(
+        "tile",
+        tile.box,
+        **solution,
+        regions=regions,
+        flags=flags,
+        cells=cells,
+        **open_edges._asdict(),
+    )
 
     totals = np.zeros((2, count), np.int64)
     sum_by_region(input_cycles.ravel(), flags.ravel(), regions.ravel(), totals)
@@ -112,6 +140,8 @@ def summarise_tile(
         cycles=totals[1],
         residues=int(np.count_nonzero(charge[tile.core])),
         fixed=freedom == "fixed",
+        rim=rim,
+        blank=bool((cells == BLANK).any()),
         top=_border(tile, cycles, regions, 0),
         left=_border(tile, cycles, regions, 1),
         bottom=_crossings(tile, edges, cycles, regions, target_jumps, 0),
@@ -134,14 +164,11 @@ def cuts_of(cycles: Array, edges: Edges) -> Array:
     return cuts
 
 
-def snap_input(tile: Tile, edges: Edges, cycles: Array) -> tuple[Array, Array]:
-    """For each pixel of the box: the cycles that bring the input nearest to the unwrapped guide,
-    and its flags (see `kernels.components`), which say whether those can be trusted."""
-    guide, (rows, cols) = tile.guide, tile.core
-    snapped, flags = np.empty(tile.box.shape, np.int32), np.empty(tile.box.shape, np.uint8)
-    window = guide.unfiltered, guide.angle, cycles, guide.wide_quality, edges.consistency
-    snap(*window, rows.start, cols.start, snapped, flags)
-    return snapped, flags
+def unwrapped_guide(tile: Tile, cycles: Array) -> Array:
+    """`guide + 2 pi cycles`, in float32 radians."""
+    unwrapped = np.multiply(cycles, np.float32(CYCLE), dtype=np.float32)
+    unwrapped += radians(tile.guide.angle)
+    return unwrapped
 
 
 def likely_jumps(tile: Tile, edges: Edges, charge: Array) -> Array:
@@ -178,12 +205,16 @@ def region_arcs(open_edges: OpenEdges, costs: Array, *, keep_cuts: bool) -> Arra
     costs = costs[axis, *np.divmod(pixel, costs.shape[2])]
     if keep_cuts:
         jump, costs = np.zeros_like(jump), np.where(jump[:, None], np.uint16(1), costs)
-    return bundle(a, b, jump, costs[:, 0], costs[:, 1])
+    return bundle(a, b, jump, finer(costs[:, 0]), finer(costs[:, 1]))
 
 
-def _smooth_result(tile: Tile, cycles: Array, surface: Array | None) -> Array:
-    smooth = radians(tile.guide.angle) + CYCLE * cycles if surface is None else surface
-    return np.where(np.isnan(tile.guide.unfiltered), np.nan, smooth)[tile.core].astype(np.float32)
+def finer(costs: Array) -> Array:
+    """A tile's costs as the stitch counts them."""
+    return np.where(costs > 1, costs * np.int64(FINER), costs)
+
+
+def _with_holes(tile: Tile, surface: Array) -> Array:
+    return np.where(np.isnan(tile.guide.unfiltered), np.nan, surface)[tile.core].astype(np.float32)
 
 
 def _line(tile: Tile, axis: int, index: int) -> tuple[int | slice, int | slice]:

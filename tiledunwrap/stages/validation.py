@@ -1,12 +1,14 @@
 """A look at a scene before any solving: are its values what they claim to be?"""
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.kernels.coding import INVALID, agree_on_no_data
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.noise import Correlation, noise_correlation
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.inputs import read_layers, read_window
 from tiledunwrap.tiling.grid import Box
@@ -15,8 +17,15 @@ from tiledunwrap.tiling.job import Image, Options
 SAMPLE = 2_000_000
 """About this many pixels are looked at, in whole rows spread evenly over the scene."""
 
-FEWEST_LOOKS, MOST_LOOKS = 2, 40
-"""The range of an estimate of `nlooks`. No coherence can come from fewer looks than the first."""
+NOISE_WINDOW, NOISE_WINDOWS = (69, 133), (5, 4)
+"""The noise's correlation is measured on windows of this size, at most so many down and across."""
+
+FEWEST_LOOKS, USUAL_LOOKS, MOST_LOOKS = 2, 40, 400
+"""An estimate of `nlooks` lies between the first and the last, and needs more proof past the
+second. No coherence can come from fewer looks than the first."""
+
+BEYOND_WINDOW = 8
+"""Pixels so far apart share no looks, even if the coherence was taken in a sliding window."""
 
 INVALID_SHARE = 0.05
 """A layer with more impossible values than this is not a coherence. Fewer count as no data."""
@@ -37,6 +46,16 @@ def validate(inputs: Mapping[str, Image], shape: tuple[int, int], options: Optio
             pixel = f"row {row} and column {col}"
             raise InputError(f"the reference pixel, {pixel}, has no data or is masked")
     return effective_looks(codes, options.nlooks)
+
+
+def measure_noise(inputs: Mapping[str, Image], shape: tuple[int, int]) -> Correlation:
+    """The correlation of the phase's noise, from windows spread evenly over the scene."""
+    spans = []
+    for size, side, most in zip(shape, NOISE_WINDOW, NOISE_WINDOWS, strict=True):
+        count = np.clip(size // side, 1, most)
+        starts = (max(size * (2 * i + 1) // (2 * count) - side // 2, 0) for i in range(count))
+        spans.append([(int(start), int(min(start + side, size))) for start in starts])
+    return noise_correlation(read_window(inputs, Box(*r, *c))[0] for r, c in product(*spans))
 
 
 def check_coherence(phase: Array, codes: Array) -> None:
@@ -72,7 +91,15 @@ def effective_looks(codes: Array, stated: float | None) -> float | None:
         return None
     if stated is not None and stated >= FEWEST_LOOKS:
         return stated
-    pairs = (codes[:, 1:] > 0) & (codes[:, :-1] > 0)
-    differences = np.diff(np.arctanh(codes / np.float32(255)))[pairs]
-    variance = np.sum(differences**2, dtype=float) / max(2 * differences.size, 1)
-    return float(np.clip(round(1 + 0.5 / max(variance, 1e-6)), FEWEST_LOOKS, MOST_LOOKS))
+    near = min(_looks_at_lag(codes, 1), MOST_LOOKS)
+    if near > USUAL_LOOKS:
+        near = min(near, max(_looks_at_lag(codes, BEYOND_WINDOW), USUAL_LOOKS))
+    return float(max(near, FEWEST_LOOKS))
+
+
+def _looks_at_lag(codes: Array, lag: int) -> int:
+    values = np.arctanh(codes / np.float32(255))
+    differences = (values[:, lag:] - values[:, :-lag])[(codes[:, lag:] > 0) & (codes[:, :-lag] > 0)]
+    if differences.size == 0:
+        return USUAL_LOOKS
+    return round(1 + 1 / max(float(np.mean(differences**2, dtype=float)), 1e-6))

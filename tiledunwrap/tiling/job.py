@@ -7,6 +7,7 @@ from typing import Protocol
 from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.noise import WHITE, Correlation
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.mosaic import Mosaic
 from tiledunwrap.tiling.records import Record, Records
@@ -44,6 +45,8 @@ class Job:
     """As given, or else estimated. None if the coherence is missing or the same everywhere."""
     resumed: int = 0
     """The number of tiles on which an earlier run had already worked."""
+    noise: Correlation = WHITE
+    """How the phase's noise is correlated, as measured on a sample of the scene."""
 
     def save(self, name: str, box: Box, **arrays: Array) -> None:
         self.store.put(record_name(name, box), arrays)

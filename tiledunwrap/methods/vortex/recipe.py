@@ -11,7 +11,7 @@ import numpy as np
 
 from tiledunwrap.kernels.blur import enlarge
 from tiledunwrap.kernels.edges import weigh_edges
-from tiledunwrap.kernels.guide import ALIGN, HALO, Guide
+from tiledunwrap.kernels.guide import ALIGN, HALO, PHASE_LOOKS, Guide
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import angle_steps, curl
 from tiledunwrap.methods.vortex import bands, reduction
@@ -22,12 +22,13 @@ from tiledunwrap.methods.vortex.void_cuts import cut_voids
 from tiledunwrap.methods.vortex.voids import Voids, find_voids, spared_charges
 from tiledunwrap.stages.guide import Tile, guided_tile
 from tiledunwrap.stages.inputs import read_window
-from tiledunwrap.stages.summary import Freedom, TileSummary, nearest_cycles, summarise_tile
+from tiledunwrap.stages.summary import TileSummary, nearest_cycles, summarise_tile
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Job
 from tiledunwrap.tiling.pipeline import Pipeline
 
-_KEPT = "angle", "quality", "wide_quality"  # the parts of the guide that the last pass needs again
+_KEPT = {"angle": np.int16, "quality": np.int16, "wide_quality": np.int16, "snr": np.uint8}
+"""The parts of the guide that the last pass needs again."""
 
 
 class Residues(NamedTuple):
@@ -92,7 +93,8 @@ def _unwrap_wide_bands(job: Job, tiles: list[Residual]) -> Array:
 def _integrate(job: Job, box: Box, far: Reduction, wide: Array) -> TileSummary:
     window = box.grown(bands.NARROW_HALO, job.grid.shape, ALIGN)
     phase, _ = read_window(job.inputs, window)
-    guide = Guide(phase, *(job.image(name, np.int16).read(window) for name in _KEPT))
+    kept = {name: job.image(name, dtype).read(window) for name, dtype in _KEPT.items()}
+    guide = Guide(phase, **kept, nlooks=job.nlooks or PHASE_LOOKS)
 
     residual, turns = reduction.field_on(job, window, far)
     residual = residual - enlarge(wide, CELL, *window.ranges)
@@ -102,7 +104,5 @@ def _integrate(job: Job, box: Box, far: Reduction, wide: Array) -> TileSummary:
     del residual, steps, turns
 
     tile = Tile(box, window, guide)
-    # Without a void, the tile is right up to one constant. A void's cuts may differ next door.
-    freedom: Freedom = "movable" if empty.any() else "rigid"
     cycles = nearest_cycles(tile, surface)
-    return summarise_tile(job, tile, weigh_edges(guide), cycles, freedom, surface=surface)
+    return summarise_tile(job, tile, weigh_edges(guide), cycles, "movable", surface=surface)
