@@ -4,11 +4,13 @@ import hashlib
 import json
 import os
 import sys
-from contextlib import contextmanager
+import threading
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 
 import numpy as np
+import psutil
 from scipy.interpolate import griddata
 
 import tiledunwrap as tu
@@ -27,6 +29,8 @@ GOLDSTEIN_ALPHA, GOLDSTEIN_PATCH = 0.7, 32
 POINT_COHERENCE = 0.8
 # Some times the distance between points, as the sparse solver's manual asks, in pixels.
 LONGEST_EDGE = 30
+# Seconds of CPU for one run of SNAPHU, which can search clutter for many minutes.
+PATIENCE = 30
 
 
 def with_cycles_of(surface, igram):
@@ -39,6 +43,12 @@ def snaphu_filtered(igram, corr, looks):
 
     filtered = whirlwind.goldstein(igram, GOLDSTEIN_ALPHA, GOLDSTEIN_PATCH) * (igram != 0)
     return with_cycles_of(SOLVERS["snaphu"](filtered, corr, looks), igram)
+
+
+def snaphu_defo(igram, corr, looks):
+    import snaphu
+
+    return snaphu.unwrap(igram, corr, looks, "defo", mask=igram != 0)[0]
 
 
 def whirlwind_with(igram, corr, looks, **settings):
@@ -64,6 +74,7 @@ def whirlwind_sparse(igram, corr, looks):
 
 PEERS = {  # the package, and the call
     "SNAPHU": ("snaphu", SOLVERS["snaphu"]),
+    "SNAPHU, `defo`": ("snaphu", snaphu_defo),
     "SNAPHU, Goldstein filter": ("snaphu", snaphu_filtered),
     "whirlwind": ("whirlwind-insar", whirlwind_with),
     "whirlwind, Goldstein filter": (
@@ -71,10 +82,18 @@ PEERS = {  # the package, and the call
         partial(whirlwind_with, goldstein_alpha=GOLDSTEIN_ALPHA),
     ),
     "whirlwind, `connect_gaps`": ("whirlwind-insar", partial(whirlwind_with, connect_gaps=True)),
+    "whirlwind, `interpolate`": (
+        "whirlwind-insar",
+        partial(whirlwind_with, interpolate=True, interp_cutoff=POINT_COHERENCE),
+    ),
     "whirlwind, sparse": ("whirlwind-insar", whirlwind_sparse),
     "scikit-image": ("scikit-image", SOLVERS["scikit-image"]),
 }
-ONLY_FOR = {"whirlwind, sparse": "points"}
+ONLY_FOR = {  # the settings that a user would try on some kinds of scene only
+    "SNAPHU, `defo`": ("fault", "mountains", "masked-fault"),
+    "whirlwind, `interpolate`": ("points",),
+    "whirlwind, sparse": ("points",),
+}
 
 
 @contextmanager
@@ -91,10 +110,35 @@ def silenced():
         os.close(kept)
 
 
+@contextmanager
+def limited():
+    """Stop a child process that outlasts `PATIENCE`, and swallow the error that follows."""
+
+    def watch():
+        while not done.wait(0.5):
+            for child in psutil.Process().children():
+                with suppress(psutil.NoSuchProcess):
+                    if child.cpu_times().user > PATIENCE:
+                        stopped.set()
+                        child.kill()
+
+    done, stopped = threading.Event(), threading.Event()
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except RuntimeError:
+        if not stopped.is_set():
+            raise
+    finally:
+        done.set()
+
+
 def percent_wrong(solver, scene):
-    with silenced():
+    """Infinite for a run that was stopped, so that it counts as the worst of its seeds."""
+    with silenced(), limited():
         unw = solver(scene["igram"].values.copy(), scene["corr"].values.copy(), scene.nlooks)
-    return 100 * wrong_cycles(unw, scene)
+        return 100 * wrong_cycles(unw, scene)
+    return np.inf
 
 
 def peer_score(name, scene, known, path):
@@ -122,7 +166,7 @@ def peers(seeds=SEEDS, path=None):
             for name, solver in ours.items():
                 scores[name][kind].append(percent_wrong(solver, scene))
             for name in PEERS:
-                if ONLY_FOR.get(name, kind) == kind:
+                if kind in ONLY_FOR.get(name, KINDS):
                     scores[name][kind].append(peer_score(name, scene, known, path))
 
     def cell(found):
@@ -133,4 +177,6 @@ def peers(seeds=SEEDS, path=None):
 
 
 def figure(percent):
+    if percent == np.inf:
+        return "stopped"
     return f"{percent:.{3 if percent < 1 else 2 if percent < 10 else 0}f}"
