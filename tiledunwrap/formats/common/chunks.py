@@ -93,8 +93,8 @@ class ChunkStore:
                 outer = slice(low - part.start, high - part.start)
                 axis.append((str(at // size), slice(low - at, high - at), outer))
             axes.append(axis)
-        for paddeds in product(*axes):
-            index, inner, outer = zip(*paddeds, strict=True)
+        for along_axes in product(*axes):
+            index, inner, outer = zip(*along_axes, strict=True)
             yield self.folder / ".".join((self.prefix, *index)), inner, outer
 
 
