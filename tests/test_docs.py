@@ -25,6 +25,13 @@ def test_the_readme_leads_to_every_page():
     assert [page.name for page in MANUAL if f"](docs/{page.name})" not in readme] == []
 
 
+def test_the_map_of_the_code_names_files_that_exist():
+    named = re.findall(r"`([a-z_/]+(?:/|\.py))`", prose(ROOT / "CONTRIBUTING.md"))
+    places = ROOT, ROOT / "tiledunwrap"
+    assert len(named) > 20
+    assert [name for name in named if not any((at / name).exists() for at in places)] == []
+
+
 def test_the_manual_lists_all_of_the_result():
     result = tiledunwrap.unwrap(tiledunwrap.simulate(8, chunks=8)["igram"].data, reference=(0, 0))
     section = prose(ROOT / "docs" / "outputs.md").split("## The result")[1].split("\n## ")[0]
