@@ -16,6 +16,7 @@ from moto.server import ThreadedMotoServer
 from s3fs import S3FileSystem
 
 from tests.rigs import assert_same_bits, command, local_cluster, records_put, solved
+from tests.test_host import FORKING
 from tests.test_resume import DOOMED, POINTS
 from tiledunwrap import InputError, read, simulate, unwrap, write
 from tiledunwrap.scratch.records import Store
@@ -71,6 +72,11 @@ def test_s3_to_s3_on_a_cluster(s3, bucket):
         write(result, f"{bucket}/out.zarr")
         assert top(s3, bucket) == ["in.zarr", "out.zarr"]
     assert_same_bits(stored(f"{bucket}/out.zarr"), unwrap(SCENE, tile=64))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is unsafe elsewhere")
+def test_a_forked_pool_makes_connections_of_its_own(bucket):
+    subprocess.run([sys.executable, "-c", FORKING, f"{bucket}/fork", "zarr"], check=True)
 
 
 def test_a_killed_run_resumes_from_s3_and_is_cleared(s3, bucket):

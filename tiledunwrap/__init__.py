@@ -3,9 +3,11 @@
 The public names load on first use, so that `tiledunwrap --help` need not wait for numba and xarray.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tiledunwrap import host
 from tiledunwrap.errors import InputError, TileError
 from tiledunwrap.version import __version__
 
@@ -66,3 +68,5 @@ def __dir__() -> list[str]:
 
 
 import_module(f"{__name__}.accessor").install()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=host.forget_thread_pools)

@@ -184,7 +184,8 @@ def run_graph(
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster
             with storing(arrays[0]):
-                arrays = compute(*arrays, scheduler=client and "threads")
+                here = {"scheduler": client and "threads", "num_workers": cluster.threads()}
+                arrays = compute(*arrays, **here)
     result = _result(scene, arrays[0], arrays[1], options, tile)
     if lazy and scratch.durable:  # so that `write` finds it even after `compute`
         result.encoding["scratch"] = graph.token
@@ -223,7 +224,7 @@ def _tile(
     client: Any,
 ) -> tuple[int, int]:
     """The tile that fits this process or, on a cluster, the worker with the least room."""
-    limit, threads = (client and cluster.tightest_worker(client)) or (None, check.current_workers())
+    limit, threads = cluster.tightest_worker(client) if client else (None, check.current_workers())
     if limit and not memory and tile is None:
         with suppress(InputError):
             return choose(None, limit, threads)[0]

@@ -14,6 +14,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
+from tiledunwrap import host
 from tiledunwrap.errors import InputError
 from tiledunwrap.methods import METHODS, Method
 from tiledunwrap.stages.staging import reading_bytes
@@ -25,6 +26,7 @@ MOST_TILES = 200_000
 LARGEST_TILE = 1 << 28
 """Pixels. The kernels count a tile's edges in 32 bits."""
 
+_OF_LIMIT = 0.8  # of a hard limit on memory; the rest is for the caller's own data
 _HALO = 112  # the widest that any method asks for
 
 
@@ -124,14 +126,14 @@ def choose_tile(
 
     read = max(reading_bytes(layer.data) for layer in scene.data_vars.values())
     needs = Needs((rows, cols), read, method.per_pixel, _HALO)
-    most = min(workers or CPU_COUNT, math.prod(leading) * _count(needs.shape, tiles[-1]))
-    budget = memory or psutil.virtual_memory().total // 2
+    most = min(workers or host.cpu_count(), math.prod(leading) * _count(needs.shape, tiles[-1]))
     try:
-        chosen, most = plan(needs, budget, most, tiles, fewer=workers is None)
+        chosen, most = plan(needs, memory or _default_memory(), most, tiles, fewer=workers is None)
     except InputError:
         if memory is not None:
             raise
-        chosen, most = tiles[0], workers or 1  # nobody set a budget, so there is none to refuse
+        # Nobody stated a budget, so there is none to refuse. The leanest run has the best chance.
+        chosen, most = min(tiles, key=lambda each: needs.bytes(each, most)), workers or 1
 
     size = f"{chosen[0]} x {chosen[1]}"
     if math.prod(chosen) > LARGEST_TILE:
@@ -142,6 +144,13 @@ def choose_tile(
             "in one call; use a larger tile, or fewer scenes at a time"
         )
     return chosen, most
+
+
+def _default_memory() -> int:
+    """Half of the machine, which others share, or most of a container's or a batch job's limit."""
+    return int(
+        min(psutil.virtual_memory().total / 2, _OF_LIMIT * (host.memory_limit() or math.inf))
+    )
 
 
 def _count(shape: tuple[int, int], tile: tuple[int, int]) -> int:

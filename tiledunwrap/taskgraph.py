@@ -77,6 +77,13 @@ def open_job(
     state = store / f"state-{checksum}"
     begun = {name.partition(".done@")[2] for name in state.names()}
     resumed = sum(f"{box.top}_{box.left}" in begun for box in grid)
+    # Only this call's first look counts. A later one, for an equal scene or after a worker has
+    # died, finds the call's own work.
+    reports = store / f"reports-{store.call}"
+    if reports.has(first_look := f"found-{checksum}"):
+        resumed = int(reports.get(first_look)["resumed"])
+    else:
+        reports.put(first_look, {"resumed": resumed})
     return Job(state, grid, options, inputs, nlooks, resumed, measure_noise(inputs, grid.shape))
 
 

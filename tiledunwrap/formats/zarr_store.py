@@ -1,10 +1,12 @@
 """Zarr, format 2 or 3: a group of variables, with or without xarray's metadata, or one array."""
 
 import base64
+import os
+import pickle
 import struct
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import dask.array as da
@@ -24,12 +26,20 @@ from tiledunwrap.formats.common.product import Access, Hints, Product, Window, d
 @dataclass(frozen=True, repr=False)
 class _Variable:
     array: Any
+    process: int = field(default_factory=os.getpid)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Variable, (self.array,)
 
     def __repr__(self) -> str:
         return f"zarr variable {self.array.path}"
 
     def __call__(self, window: Window) -> NDArray[Any]:
-        values: NDArray[Any] = self.array[window]
+        # A forked child cannot use its parent's connection to a store. A copy makes its own.
+        array = (
+            self.array if self.process == os.getpid() else pickle.loads(pickle.dumps(self.array))
+        )
+        values: NDArray[Any] = array[window]
         return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 

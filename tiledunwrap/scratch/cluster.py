@@ -1,12 +1,14 @@
-"""What a run asks of a dask.distributed cluster before it starts."""
+"""What a run asks of dask's schedulers, above all of a dask.distributed cluster."""
 
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import dask
 from dask.base import get_scheduler
 
+from tiledunwrap import host
 from tiledunwrap.scratch.lease import Lease, unseen
 from tiledunwrap.storage import Place
 
@@ -25,13 +27,21 @@ def current_client() -> Any:
     return None
 
 
-def tightest_worker(client: Any) -> tuple[int | None, int] | None:
-    """Usable bytes (None for no limit) and threads of the worker with the least for each thread."""
+def threads() -> int:
+    """How many threads to compute on here. dask's own count misses a batch job's limits."""
+    return int(dask.config.get("num_workers", None) or host.cpu_count())
+
+
+def tightest_worker(client: Any) -> tuple[int | None, int]:
+    """Usable bytes (None for no limit) and threads of the worker with the least for each thread.
+
+    Workers that have yet to start are taken to have one thread.
+    """
     workers = client.sync(client.scheduler.identity)["workers"].values()
     if limited := [worker for worker in workers if worker["memory_limit"]]:
         worker = min(limited, key=lambda each: each["memory_limit"] / each["nthreads"])
         return int(USABLE * worker["memory_limit"]), worker["nthreads"]
-    return (None, max(worker["nthreads"] for worker in workers)) if workers else None
+    return None, max((worker["nthreads"] for worker in workers), default=1)
 
 
 def require_shared(client: Any, lease: Lease) -> None:

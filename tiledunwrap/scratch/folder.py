@@ -122,7 +122,8 @@ class Scratch:
     def open(self) -> Store:
         """The first task of every graph."""
         proof, purpose = f"opened-{self.token}", f"work-{self.token}-{uuid.uuid4().hex[:8]}"
-        store = Store(self.store.place, _take(self.folder, purpose, self.durable, proof))
+        held = _take(self.folder, purpose, self.durable, proof)
+        store = Store(self.store.place, held, self.token)
         lease.mark(self.folder / proof)
         if self.durable:
             (self.folder / DISPOSABLE).remove()
@@ -210,10 +211,11 @@ def _storing(call: _Call, output_mark: str | None) -> Iterator[None]:
 
 def _end_work(folder: Place, work: str) -> None:
     """End the leases of finished tasks, which a caught exception can keep in a garbage cycle."""
-    client = cluster.current_client()
-    if client and not any(client.processing().values()):
+    if lease.wait_for(folder, work, 0):
+        return
+    if (client := cluster.current_client()) and not any(client.processing().values()):
         lease.revoke(folder, work)
-    elif not lease.wait_for(folder, work, 0):  # the same result may still be computing elsewhere
+    else:  # the same result may still be computing elsewhere
         gc.collect()
         lease.wait_for(folder, work, LETTING_GO)
 

@@ -31,6 +31,8 @@ class Store:
 
     place: Place
     lease: Lease | None = field(default=None, repr=False, compare=False)
+    call: str = field(default="", repr=False, compare=False)
+    """The token of the call to `unwrap` whose tasks pass this store on."""
 
     @classmethod
     def at(cls, url: str | os.PathLike[str]) -> "Store":

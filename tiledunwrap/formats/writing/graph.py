@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from tiledunwrap.formats.common.chunks import ChunkStore
 from tiledunwrap.formats.common.plan import Saver
+from tiledunwrap.scratch.cluster import threads
 from tiledunwrap.storage import Place
 
 
@@ -38,7 +39,8 @@ def store(
 
     # An array, so that dask optimises all the variables' graphs together and shares their tiles.
     graph = HighLevelGraph.from_collections(final, tasks, dependencies=list(arrays.values()))
-    return int(da.Array(graph, final, ((1,) * max(1, len(jobs)),), np.int64).compute()[0])
+    highest = da.Array(graph, final, ((1,) * max(1, len(jobs)),), np.int64)
+    return int(highest.compute(num_workers=threads())[0])
 
 
 def _put(chunks: ChunkStore, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
