@@ -17,6 +17,7 @@ from dask.utils import parse_bytes
 from tiledunwrap import host
 from tiledunwrap.errors import InputError
 from tiledunwrap.methods import METHODS, Method
+from tiledunwrap.scene.grids import is_longitude, near_longitude
 from tiledunwrap.stages.staging import reading_bytes
 from tiledunwrap.tiling.budget import TILES, Needs, plan
 
@@ -82,7 +83,11 @@ def _nearest(igram: xr.DataArray, dim: Hashable, value: object) -> int:
         raise InputError(f"the scene has no coordinates along {dim!r}; give reference=(row, col)")
     centres = igram[dim].values
     try:
-        distance = abs(centres - np.asarray(value).reshape(()))
+        wanted = np.asarray(value).reshape(())
+        if is_longitude(igram, dim):
+            centres = np.unwrap(centres, period=360)
+            wanted = near_longitude(wanted, centres.mean())
+        distance = abs(centres - wanted)
     except (TypeError, ValueError):
         raise InputError(f"the reference's {dim} must be one number, not {value!r}") from None
     if centres.size > 1 and not distance.min() <= abs(np.diff(centres)).max() * 0.501:

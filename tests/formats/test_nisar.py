@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,6 +7,7 @@ from tests.formats import samples as s
 from tiledunwrap import InputError, read
 from tiledunwrap.formats import open_raster
 
+GRIDS = "science/LSAR/GUNW/grids/frequencyA"
 CODES = {11: True, 23: True, 0: False, 10: False, 3: False, 111: False, 255: False}
 
 
@@ -31,3 +33,22 @@ def test_polarisations(tmp_path):
     assert_array_equal(read(path, variable="frequencyA/VH")["igram"], s.IGRAM * 1j)
     with pytest.raises(InputError, match=r"has no HH; it has .*/VV/"):
         read(path, variable="HH")
+
+
+@pytest.mark.parametrize("description", [None, "Byte layer with flags (e.g. layover/shadow)"])
+def test_an_early_mask_is_0_where_good(description, tmp_path):
+    codes = np.resize(np.array([0, 1, 2, 3, 4, 5, 0, 255], "u1"), s.CORR.shape)
+    with h5py.File(path := s.nisar(tmp_path / "a.h5", "GUNW", codes), "r+") as file:
+        if description:
+            file[f"{GRIDS}/wrappedInterferogram/mask"].attrs["description"] = np.bytes_(description)
+    assert_array_equal(read(path)["mask"], codes == 0)
+
+
+def test_the_mask_of_the_coarser_grid_is_resampled(tmp_path):
+    with h5py.File(path := s.nisar(tmp_path / "a.h5", "GUNW"), "r+") as file:
+        coarse = file[f"{GRIDS}/unwrappedInterferogram"]
+        coarse["mask"][...] = np.where(s.MASK[::4, ::4], 11, 111)
+        coarse["yCoordinates"], coarse["xCoordinates"] = (
+            axis.reshape(-1, 4).mean(1) for axis in (s.Y, s.X)
+        )
+    assert_array_equal(read(path)["mask"], s.MASK[::4, ::4].repeat(4, 0).repeat(4, 1))

@@ -59,6 +59,13 @@ scene_options = _group(
     click.option(
         "--mask", metavar="FILE", help="Nonzero where valid: a file, or a variable of INPUT."
     ),
+    click.option("--invert-mask", is_flag=True, help="The mask is nonzero where invalid."),
+    click.option(
+        "--corr-max", type=float, metavar="X", help="The value for a coherence of 1, such as 100."
+    ),
+    click.option(
+        "--cycle", type=float, metavar="X", help="One cycle in the phase's units, such as 360."
+    ),
     click.option("--nlooks", type=float, metavar="N", help="Looks behind the coherence."),
     click.option("--looks", type=COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first."),
 )
@@ -100,7 +107,8 @@ def read_scene(source: str, flags: dict[str, Any]) -> "xr.Dataset":
     from tiledunwrap.formats import read
 
     names = "corr", "mask", "variable", "nodata", "width", "dtype", "byteorder", "par"
-    return read(source, **{name: flags[name] for name in names})
+    conventions = "cycle", "corr_max", "invert_mask"
+    return read(source, **{name: flags[name] for name in (*names, *conventions)})
 
 
 def find_orbit(orbit: str | None, par: str | None) -> str | None:

@@ -12,9 +12,9 @@ from pyproj import CRS, Transformer
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats import open_raster
-from tiledunwrap.formats.common.georeference import crs_of
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene import as_raster
+from tiledunwrap.scene.grids import crs_of
 
 WGS84 = CRS("EPSG:4326")
 
@@ -91,6 +91,8 @@ def map_grid(raster: xr.DataArray) -> MapGrid | None:
         if crs is None:
             return None
         axes = np.asarray(raster[down], dtype=float), np.asarray(raster[across], dtype=float)
+        if crs.is_geographic:
+            axes = axes[0], np.unwrap(axes[1], period=360)
         return MapGrid(crs, axes, Affine.identity())
     for coordinate in raster.coords.values():
         if crs and (text := coordinate.attrs.get("GeoTransform")):

@@ -59,9 +59,12 @@ def parse(header: str) -> tuple[HeaderKeys, raw.RawLayout]:
     )
 
 
+def no_data(keys: HeaderKeys) -> float | None:
+    return keys.number("data ignore value") if "data ignore value" in keys else None
+
+
 def open_product(path: str, header: str, hints: Hints) -> Product:
     keys, layout = parse(header)
-    tagged = "data ignore value" in keys
     product = raw.describe(
         path,
         header,
@@ -70,7 +73,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         names=("ENVI", "envi"),
         coords=_coordinates(keys, layout),
         keys=keys,
-        nodata=keys.number("data ignore value") if tagged else None,
+        nodata=no_data(keys),
     )
 
     def per_band(key: str) -> list[str]:

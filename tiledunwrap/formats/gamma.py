@@ -86,7 +86,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         raise InputError(f"{header} gives no size: it needs one of {widths}, and its line count")
     size = locate(path).size()
     rows, cols = next((s for s in shapes if size / (s[0] * s[1]) in raw.BY_PIXEL_BYTES), shapes[0])
-    dtype = raw.parse_type(hints.dtype) if hints.dtype else _type(path, size / (rows * cols))
+    dtype = raw.parse_type(hints.dtype) if hints.dtype else type_of(path, size / (rows * cols))
     layout, coords = raw.RawLayout(rows, cols, dtype, ">"), _coordinates(keys, (rows, cols))
     product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
     return replace(product, encoding={**product.encoding, "par": header})
@@ -107,7 +107,7 @@ def _shapes(keys: HeaderKeys) -> list[tuple[int, int]]:
     ]
 
 
-def _type(path: str, per_pixel: float) -> np.dtype[Any]:
+def type_of(path: str, per_pixel: float) -> np.dtype[Any]:
     """The type that the values show. A parameter file's `image_format` is another raster's."""
     runs = inference.byte_runs(path)
     orders = inference.fitting_orders(runs, 4)

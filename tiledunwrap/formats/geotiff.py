@@ -23,11 +23,13 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats.common import lazy
 from tiledunwrap.formats.common.cf_writing import MEANINGS, flat
-from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.georeference import counts_looks, georeference
 from tiledunwrap.formats.common.image import OutputGrid, as_image, crs_variable, find_grid
 from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, beside, require_room
 from tiledunwrap.formats.common.product import Coords, Hints, Product, StoredRaster, Window
+from tiledunwrap.scene.nodata import is_tag
 from tiledunwrap.storage import RemotePlace, absolute, is_url, locate
 
 if TYPE_CHECKING:
@@ -63,6 +65,10 @@ def coordinates(dataset: DatasetReader) -> Coords:
     if dataset.transform.is_identity:
         gcps, crs = dataset.gcps
         return georeference(dataset.shape, None, crs or dataset.crs, gcps)
+    is_past_the_pole = dataset.transform.f + dataset.transform.e * dataset.height > 90
+    in_degrees = dataset.crs and dataset.crs.is_geographic
+    if in_degrees and is_past_the_pole and counts_looks(tuple(dataset.transform)):
+        return {}  # a copy that GDAL made of ISCE2's file
     return georeference(dataset.shape, tuple(dataset.transform), dataset.crs)
 
 
@@ -116,7 +122,7 @@ def _describe(path: str, dataset: DatasetReader) -> Product:
         block = dataset.block_shapes[k]
         name = dataset.descriptions[k]
         unique = name and dataset.descriptions.count(name) == 1
-        rasters[name if unique else str(number)] = StoredRaster(
+        raster = StoredRaster(
             path,
             _Band(path, number, dtype, block[0], masked, dataset.transform.is_identity),
             dataset.shape,
@@ -130,6 +136,9 @@ def _describe(path: str, dataset: DatasetReader) -> Product:
             stored_type=stored.replace("_", " "),
             byteorder={b"II": "<", b"MM": ">"}.get(locate(path).read(2)) if is_tiff else None,
         )
+        # A file converted from netCDF keeps that variable's attributes, as the band's metadata.
+        tags = {key: value for key, value in dataset.tags(number).items() if is_tag(key)}
+        rasters[name if unique else str(number)] = lazy.with_tags(raster, tags)
     return Product(
         path,
         "GeoTIFF" if is_tiff else f"{dataset.driver}, through GDAL",

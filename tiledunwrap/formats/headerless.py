@@ -68,7 +68,8 @@ def _guess_type(path: str, hints: Hints) -> np.dtype[Any]:
                 )
             return np.dtype(f"f{word}" if paired is False else f"c{2 * word}")
     raise InputError(
-        f"{path} holds no floating-point values in either byte order: give its type with --dtype"
+        f"{path} holds no floating-point values in either byte order: give its type with --dtype, "
+        "such as cint16 or int8"
     )
 
 

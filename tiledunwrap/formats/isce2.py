@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,10 +14,10 @@ from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import paths, raw
-from tiledunwrap.formats.common.georeference import georeference
+from tiledunwrap.formats.common.georeference import counts_looks, georeference
 from tiledunwrap.formats.common.header import HeaderKeys, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
-from tiledunwrap.formats.common.plan import OutputPlan
+from tiledunwrap.formats.common.plan import OutputBand, OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
 from tiledunwrap.formats.common.raw_writer import PHASE, RawWriter, raw_plan
 from tiledunwrap.storage import locate
@@ -25,6 +27,9 @@ if TYPE_CHECKING:
 
 
 NAMES = ("ISCE2", "isce2")
+
+LABELS = OutputBand("conncomp", "u1", highest=127)
+"""ISCE2 reads its BYTE as signed, and MintPy and GDAL as unsigned. Up to here they agree."""
 
 _XML_TYPES: dict[str, DTypeLike] = {
     "byte": "u1", "short": "i2", "int": "i4", "long": "i8", "float": "f4", "double": "f8",
@@ -57,10 +62,16 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     )
     vrt = paths.first_file(f"{path}.vrt")
     coords = _xml_coordinates(root, layout, header)
-    is_placed = vrt and "<GeoTransform" in read_text(vrt)
-    if vrt and is_placed and "crs_wkt" not in getattr(coords.get("spatial_ref"), "attrs", ()):
-        coords = _vrt_coordinates(_parse(vrt), layout, vrt) or coords  # the XML holds no other CRS
-    product = raw.describe(path, header, layout, hints, names=NAMES, coords=coords, keys=keys)
+    nodata = None
+    if vrt and re.search("<GeoTransform|<NoDataValue", read_text(vrt)):
+        described = _parse(vrt)
+        if "crs_wkt" not in getattr(coords.get("spatial_ref"), "attrs", ()):
+            coords = _vrt_coordinates(described, layout, vrt) or coords  # the XML has no other CRS
+        if tag := described.findtext("VRTRasterBand[last()]/NoDataValue"):
+            nodata = HeaderKeys(vrt, [("NoDataValue", tag)]).number("NoDataValue")
+    product = raw.describe(
+        path, header, layout, hints, names=NAMES, coords=coords, keys=keys, nodata=nodata
+    )
     return _with_roles(product, vrt)
 
 
@@ -165,6 +176,8 @@ def _vrt_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coord
         c, a, b, f, d, e = map(float, text.split(",")) if text else (0, 1, 0, 0, 0, 1)
         transform = None if (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) else (a, b, c, d, e, f)
         crs = (root.findtext("SRS") or "").strip() if transform else None
+        if transform and (crs or "").upper() == "EPSG:4326" and counts_looks(transform):
+            return {}
         return georeference((layout.rows, layout.cols), transform, crs)
     except ValueError as error:
         raise InputError(f"{header} has a GeoTransform or SRS that is not valid") from error
@@ -172,13 +185,15 @@ def _vrt_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coord
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     image = as_image(result, "ISCE2")
-    headers = partial(_headers, find_grid(image, "ISCE2"))
-    return raw_plan(image, name, RawWriter(PHASE, amplitude=True), headers)
+    headers = partial(_headers, find_grid(image, "ISCE2"), result.encoding.get("output_folder", ""))
+    return raw_plan(image, name, RawWriter(PHASE, amplitude=True), headers, LABELS)
 
 
-def _headers(grid: OutputGrid, name: str, writer: RawWriter) -> dict[str, str]:
-    described = name, grid, writer.band.dtype, writer.count
-    texts = {".xml": _xml_text(*described), ".vrt": _vrt_text(*described)}
+def _headers(grid: OutputGrid, folder: str, name: str, writer: RawWriter) -> dict[str, str]:
+    described = grid, writer.band.dtype, writer.count
+    # ISCE2 opens the XML's name from its own working folder; GDAL opens the VRT's from beside it.
+    path = os.path.join(folder, name)
+    texts = {".xml": _xml_text(path, *described), ".vrt": _vrt_text(name, *described)}
     if grid.transform and not grid.is_lonlat:  # the XML cannot hold it, but GDAL's side file can
         texts[".aux.xml"] = _text(_placed(Element("PAMDataset"), grid))
     return texts

@@ -22,6 +22,7 @@ from tiledunwrap.formats.common.cf_writing import describe, flat, is_raster
 from tiledunwrap.formats.common.image import as_image, crs_variable, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan, beside, require_room
 from tiledunwrap.formats.common.product import Access, Hints, Product, StoredRaster, default_dims
+from tiledunwrap.scene.nodata import stored_attrs
 from tiledunwrap.storage import is_url, locate
 
 if TYPE_CHECKING:
@@ -84,6 +85,9 @@ def open_hdf5(path: str, file: Any) -> Product:
                 unnamed = dict(zip(variable.dims, default_dims(variable.ndim), strict=True))
                 dataset = dataset.rename_dims(unnamed)
                 break
+        for name, variable in dataset.data_vars.items():
+            if variable.ndim >= 2:
+                variable.attrs = stored_attrs(file[name], own=variable.attrs)
         rasters = rasters_of(path, dataset, lambda name: hdf5.access(path, file[name]))
         return _product(path, "netCDF-4", dataset, rasters)
 

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common import hdf5
+from tiledunwrap.formats.common import hdf5, lazy
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.product import Coords, Fetch, Product, StoredRaster, Window
+from tiledunwrap.scene.nodata import is_tag, stored_attrs
 
 PHASE, COHERENCE, UNWRAPPED = "wrappedInterferogram", "coherenceMagnitude", "unwrappedPhase"
 _LAYERS = (PHASE, COHERENCE, UNWRAPPED, "connectedComponents", "mask")
@@ -19,15 +20,26 @@ _LAYERS = (PHASE, COHERENCE, UNWRAPPED, "connectedComponents", "mask")
 
 @dataclass(frozen=True)
 class _Valid:
-    """Decodes the mask: its digits are water, the reference's subswath and the secondary's."""
+    """Decodes the mask, which has had two meanings."""
 
     codes: Fetch
+    is_flags: bool
+    """Early products have 0 for good, 1 to 3 for shadow and layover, and 4 more on water. In later
+    ones the digits are water, the reference's subswath and the secondary's."""
 
     def __call__(self, window: Window) -> NDArray[Any]:
         code = np.arange(256)
-        valid = (code < 100) & (code // 10 > 0) & (code % 10 > 0)
+        valid = code == 0 if self.is_flags else (code < 100) & (code // 10 > 0) & (code % 10 > 0)
         # Newer products keep other flags above the low byte.
         return valid[self.codes(window).astype(np.uint8, copy=False)]
+
+
+def _is_flags(mask: StoredRaster, description: str) -> bool:
+    """Whether a mask has the early meaning: by what it says of itself, or else by its codes."""
+    if "subswath" in description.replace("-", "") or "layover" in description:
+        return "subswath" not in description.replace("-", "")
+    codes = lazy.sampled_values(mask).astype(np.uint8)
+    return bool(np.isin(codes, [*range(8), 127, 255]).all())  # the last two are fill values
 
 
 def open_product(path: str, file: Any, variable: str | None) -> Product:
@@ -50,17 +62,18 @@ def open_product(path: str, file: Any, variable: str | None) -> Product:
     group = file[main].parent
     coords = _coordinates(group, file[main].shape)
 
-    def describe(dataset: Any) -> StoredRaster:
+    def describe(dataset: Any, coords: Coords = coords) -> StoredRaster:
         fetch, block, stored = hdf5.access(path, dataset)
         raster = StoredRaster(
             path, fetch, dataset.shape, stored.newbyteorder("="), block, coords=coords
         )
         if dataset.name.endswith("/mask"):
-            return replace(raster, fetch=_Valid(fetch), dtype=np.dtype(bool), stored_type="code")
-        fill = np.ravel(dataset.attrs.get("_FillValue", []))
-        tagged = fill.size and fill.dtype.kind in "fciu"
-        nodata = fill[0].real.item() if tagged else None
-        return replace(raster, nodata=nodata, byteorder=stored.str[0].strip("|") or None)
+            is_flags = _is_flags(raster, str(dataset.attrs.get("description", "")).lower())
+            valid = _Valid(fetch, is_flags)
+            return replace(raster, fetch=valid, dtype=np.dtype(bool), stored_type="code")
+        raster = replace(raster, byteorder=stored.str[0].strip("|") or None)
+        tags = {key: value for key, value in stored_attrs(dataset).items() if is_tag(key)}
+        return lazy.with_tags(raster, tags)
 
     beside = [f"{group.parent.name}/mask", *(f"{group.name}/{name}" for name in _LAYERS)]
     rasters = {posixpath.basename(name): describe(file[name]) for name in beside if name in layers}
@@ -78,26 +91,22 @@ def open_product(path: str, file: Any, variable: str | None) -> Product:
     )
     coarse = next((name for name in layers if name.endswith("unwrappedInterferogram/mask")), None)
     if "mask" not in rasters and coarse:
-        if _is_same_grid(file[coarse], file[main], coords):
-            product.rasters["mask"], product.roles["mask"] = describe(file[coarse]), "mask"
+        own = _coordinates(file[coarse].parent, file[coarse].shape)
+        if (own and coords) or file[coarse].shape == file[main].shape:
+            product.rasters["mask"] = describe(file[coarse], own or coords)
+            product.roles["mask"] = "mask"
         else:
-            notice = "%s has a mask only for its unwrapped grid, which is not used"
+            notice = "%s has a mask only for its unwrapped grid, with no coordinates; it is unused"
             logging.getLogger("tiledunwrap").warning(notice, path)
     return product
-
-
-def _is_same_grid(mask: Any, phase: Any, coords: Coords) -> bool:
-    """GUNW's unwrapped group is usually coarser; then its mask is not the wrapped phase's."""
-    own = _coordinates(mask.parent, mask.shape)
-    shared = set(own) & set(coords) & {"y", "x"}
-    return mask.shape == phase.shape and all(np.allclose(own[k], coords[k], 0) for k in shared)
 
 
 def _coordinates(group: Any, shape: tuple[int, int]) -> Coords:
     """GUNW's map coordinates, which are pixel centres. RIFG is in radar geometry."""
 
     def find(name: str) -> Any:
-        return group.get(name, group.parent.get(name))
+        below = [each for each in group.values() if hasattr(each, "keys")]
+        return next((each[name] for each in (group, group.parent, *below) if name in each), None)
 
     y, x, projection = find("yCoordinates"), find("xCoordinates"), find("projection")
     if y is None or x is None or (*y.shape, *x.shape) != shape or min(shape) < 2:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi
+from tiledunwrap.formats import envi, gamma
 from tiledunwrap.formats.common import inference, paths, raw
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.header import HeaderKeys, read_text
@@ -18,6 +19,7 @@ from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
 from tiledunwrap.formats.common.raw_writer import LABELS, PHASE, RawWriter, raw_plan
+from tiledunwrap.scene.nodata import tagged_values
 from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
@@ -28,7 +30,11 @@ _TYPES = {
     ".int": ("c8", 1), ".slc": ("c8", 1), ".dem": ("i2", 1), ".flg": ("u1", 1), ".byt": ("u1", 1),
     ".unw": ("f4", 2), ".cor": ("f4", 2), ".hgt": ("f4", 2), ".msk": ("f4", 2),
 }  # fmt: skip
-_OF_THE_FILE = re.compile(r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PROJECTION|DATUM|EPSG")
+_BIG_ENDIAN = ("gamma", "snap")
+_MINTPY_TYPES = {"complex32": "cint16", "bool_": "uint8", "bool": "uint8"}
+_OF_THE_FILE = re.compile(
+    r"WIDTH|FILE_LENGTH|[XYZ](MIN|MAX|_\w+)|BYTE_ORDER|PROJECTION|DATUM|EPSG|NO_DATA_VALUE"
+)
 """The other keys, such as WAVELENGTH and DATE12, describe the scene and become its attributes."""
 
 
@@ -41,30 +47,74 @@ NOT_PASSED_ON = re.compile(
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
-    pairs = re.findall(r"^[ \t]*(\w+)[ \t=:]+(.*?)[ \t]*$", read_text(header), re.MULTILINE)
-    keys = HeaderKeys(header, ((key.upper(), value) for key, value in pairs))
-    rows, cols = keys.count("FILE_LENGTH"), keys.count("WIDTH")
-    per_pixel = locate(path).size() / (rows * cols)
-    guess = raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"), 1
-    dtype, count = _TYPES.get(paths.suffix(path), guess)
-    order = ">" if keys.get("BYTE_ORDER", "").lower().startswith("big") else "<"
-    layout = raw.RawLayout(rows, cols, np.dtype(dtype), order, count)
-    if hints.dtype and not (count == 2 and raw.parse_type(hints.dtype).name == "float32"):
-        layout = replace(layout, dtype=raw.parse_type(hints.dtype), count=1)
-    elif count == 2 and per_pixel == 4 and not _alternates(path, replace(layout, count=1)):
-        layout = replace(layout, count=1)  # other tools leave the amplitude out
-    elif (paths.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
-        layout = replace(layout, dtype=np.dtype(guess[0]), count=1)
-    elif paths.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
-        layout = replace(layout, dtype=np.dtype("f4"), count=2)
-    coords = coordinates(keys, (rows, cols))
-    names = ("ROI_PAC", "roipac")
-    product = raw.describe(path, header, layout, hints, names=names, coords=coords, keys=keys)
+    keys = read_header(header)
+    rows = keys.count("LENGTH" if "LENGTH" in keys and "FILE_LENGTH" not in keys else "FILE_LENGTH")
+    shape = rows, keys.count("WIDTH")
+    # MintPy leaves such a header beside the files of every processor, and says whose they are.
+    processor = keys.get("PROCESSOR", "").lower()
+    stated = keys.get("BYTE_ORDER", "big" if processor in _BIG_ENDIAN else "little")
+    order = ">" if stated.lower().startswith(("b", "msb")) else "<"
+    layout = _stated_layout(path, keys, shape, order) if not hints.dtype else None
+    if layout is None and processor == "gamma" and not hints.dtype:
+        dtype = gamma.type_of(path, locate(path).size() / math.prod(shape))
+        layout = raw.RawLayout(*shape, dtype, order)
+    layout = layout or _layout_by_ending(path, shape, order, hints)
+    is_gamma = processor == "gamma" and order == ">"
+    product = raw.describe(
+        path,
+        header,
+        layout,
+        hints,
+        names=gamma.NAMES if is_gamma else ("ROI_PAC", "roipac"),
+        coords=coordinates(keys, shape),
+        keys=keys,
+        nodata=next(iter(tagged_values(keys)), None),
+    )
     if paths.suffix(path) == ".dem":
         scale, offset = keys.number("Z_SCALE", 1), keys.number("Z_OFFSET", 0)
         product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
     attrs: dict[Hashable, Any] = {k: v for k, v in keys.items() if not _OF_THE_FILE.fullmatch(k)}
     return replace(product, roles={"main": str(layout.count)}, attrs=attrs)
+
+
+def read_header(header: str) -> HeaderKeys:
+    """The key and the value on each line of an `.rsc`."""
+    pairs = re.findall(r"^[ \t]*(\w+)[ \t=:]+(.*)$", read_text(header), re.MULTILINE)
+    return HeaderKeys(header, ((key.upper(), value) for key, value in pairs))
+
+
+def _stated_layout(
+    path: str, keys: HeaderKeys, shape: tuple[int, int], order: str
+) -> raw.RawLayout | None:
+    """The layout in MintPy's keys, if it fits the file: they are often copied from another's."""
+    try:
+        name = keys["DATA_TYPE"].lower()
+        dtype = raw.parse_type(_MINTPY_TYPES.get(name, name))
+        interleave = keys.choice("INTERLEAVE", raw.INTERLEAVES, "bil")
+        layout = raw.RawLayout(*shape, dtype, order, keys.count("BANDS", 1), interleave)
+    except (KeyError, InputError):
+        return None
+    # Two bands of floats are as long as one of complex values, so there the ending decides.
+    usual, count = _TYPES.get(paths.suffix(path), (dtype, 1))
+    is_as_long = np.dtype(usual).itemsize * count == dtype.itemsize * layout.count
+    is_at_odds = is_as_long and (np.dtype(usual).kind == "c") != (dtype.kind == "c")
+    return layout if layout.size == locate(path).size() and not is_at_odds else None
+
+
+def _layout_by_ending(path: str, shape: tuple[int, int], order: str, hints: Hints) -> raw.RawLayout:
+    per_pixel = locate(path).size() / math.prod(shape)
+    guess = raw.BY_PIXEL_BYTES.get(round(per_pixel), "f4"), 1
+    dtype, count = _TYPES.get(paths.suffix(path), guess)
+    layout = raw.RawLayout(*shape, np.dtype(dtype), order, count)
+    if hints.dtype and not (count == 2 and raw.parse_type(hints.dtype).name == "float32"):
+        return replace(layout, dtype=raw.parse_type(hints.dtype), count=1)
+    if count == 2 and per_pixel == 4 and not _alternates(path, replace(layout, count=1)):
+        return replace(layout, count=1)  # other tools leave the amplitude out
+    if (paths.suffix(path), per_pixel) in ((".dem", 4), (".msk", 1)):
+        return replace(layout, dtype=np.dtype(guess[0]), count=1)
+    if paths.suffix(path) not in _TYPES and per_pixel == 8 and _is_real(path, order):
+        return replace(layout, dtype=np.dtype("f4"), count=2)
+    return layout
 
 
 def _is_real(path: str, order: str) -> bool:

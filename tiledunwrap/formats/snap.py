@@ -122,7 +122,18 @@ def _one_image(path: str, hints: Hints) -> Product:
     orders = inference.fitting_orders(inference.byte_runs(path), 4)
     order = orders[0] if len(orders) == 1 else hints.likely_order or "<"
     names = ("SNAP export", "snap")
-    return raw.describe(path, header, replace(layout, order=order), hints, names=names, keys=keys)
+    layout, nodata = replace(layout, order=order), envi.no_data(keys)
+    return raw.describe(path, header, layout, hints, names=names, keys=keys, nodata=nodata)
+
+
+def require_size(header: str, shape: tuple[int, ...]) -> None:
+    """Refuse a result that the header, which the export wrote for it, would misdescribe."""
+    layout = envi.parse(header)[1]
+    if (layout.rows, layout.cols) != shape:
+        raise InputError(
+            f"SNAP imports only {layout.rows} x {layout.cols} pixels, as {header} says, but the "
+            f"result has {shape[0]} x {shape[1]}: leave out --looks, or name another OUTPUT"
+        )
 
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:

@@ -1,9 +1,7 @@
 """Zarr, format 2 or 3: a group of variables, with or without xarray's metadata, or one array."""
 
-import base64
 import os
 import pickle
-import struct
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -21,6 +19,7 @@ from tiledunwrap.formats.common.cf_writing import describe, is_raster, plain
 from tiledunwrap.formats.common.chunks import CODEC, ChunkStore
 from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Access, Hints, Product, Window, default_dims
+from tiledunwrap.scene.nodata import stored_attrs, tagged_values
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,14 +59,16 @@ def open_product(path: str, hints: Hints) -> Product:
     def access(name: str) -> Access:
         return _Variable(arrays[name]), arrays[name].chunks, arrays[name].dtype
 
+    for name, variable in dataset.data_vars.items():
+        variable.attrs = stored_attrs(arrays[str(name)], own=variable.attrs)
     rasters = dict(sorted(rasters_of(path, dataset, access).items()))
     version = node.metadata.zarr_format
     if version == 2:
         # Format 2 has one field for "no data" and for "never written", and 0 is its default.
-        rasters = {
-            name: replace(raster, nodata=None) if raster.nodata in (0, 1) else raster
-            for name, raster in rasters.items()
-        }
+        for name, raster in rasters.items():
+            stated = tagged_values(arrays[name].attrs)
+            if raster.nodata in (0, 1) and raster.nodata not in stated:
+                rasters[name] = replace(raster, nodata=None)
     attrs = dataset.attrs if is_group else {k: v for k, v in node.attrs.items() if k == "nlooks"}
     return Product(path, f"zarr, format {version}", "zarr", rasters, [path], attrs=dict(attrs))
 
@@ -102,9 +103,7 @@ def _without_xarray(arrays: dict[str, Any], attrs: Any) -> xr.Dataset:
         if array.ndim >= 2:
             dims = map(fitting, _dims(array) or default_dims(array.ndim), array.shape)
             own = {k: v for k, v in array.attrs.items() if k != "_ARRAY_DIMENSIONS"}
-            if isinstance(own.get("_FillValue"), str):  # xarray's code for a float
-                [own["_FillValue"]] = struct.unpack("<d", base64.b64decode(own["_FillValue"]))
-            elif array.metadata.zarr_format == 2 and array.fill_value is not None:
+            if array.metadata.zarr_format == 2 and array.fill_value is not None:
                 own.setdefault("_FillValue", array.fill_value)
             blank = np.broadcast_to(np.zeros((), array.dtype), array.shape)
             variables[name] = xr.Variable(tuple(dims), blank, own)

@@ -1,21 +1,23 @@
 """Arrays, DataArrays and Datasets as one kind of scene, and results back in the caller's layout."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.scene.grids import align, grid_mapping
-from tiledunwrap.scene.names import find_variables, ordered_dims
-from tiledunwrap.scene.values import FILL_ATTRS, PACKING_ATTRS, as_array, convert
+from tiledunwrap.scene.alignment import align
+from tiledunwrap.scene.grids import grid_mapping
+from tiledunwrap.scene.names import find_variables, ordered_dims, parts_of_phase
+from tiledunwrap.scene.nodata import is_tag, stored_attrs
+from tiledunwrap.scene.values import PACKING_ATTRS, as_array, convert, holds_bytes
 
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 
 # Attributes that stop being true once the values are converted.
-_ENCODING_ATTRS = {*FILL_ATTRS, *PACKING_ATTRS, "grid_mapping", "coordinates"}
+_ENCODING_ATTRS = {*PACKING_ATTRS, "grid_mapping", "coordinates"}
 # Attributes that describe one variable's values and not the scene.
 _VARIABLE_ATTRS = {"units", "long_name", "standard_name", "valid_range", "valid_min", "valid_max"}
 _VARIABLE_ATTRS |= {"actual_range"}
@@ -34,7 +36,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
     """
     layers = {"corr": corr, "mask": mask}
     if isinstance(igram, xr.Dataset):
-        dataset = igram
+        dataset = _with_complex(igram)
         asked = {k: v if v is None or isinstance(v, str) else False for k, v in layers.items()}
         names = find_variables(dataset, **asked)
         if (mapping := grid_mapping(dataset[names["igram"]], dataset)) is not None:
@@ -44,7 +46,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
         attrs, encoding = dict(dataset.attrs), dict(dataset.encoding)
     else:
         given = igram.attrs if isinstance(igram, xr.DataArray) else {}
-        attrs = {k: v for k, v in given.items() if k not in _ENCODING_ATTRS | _VARIABLE_ATTRS}
+        attrs = {k: v for k, v in _lasting(given).items() if k not in _VARIABLE_ATTRS}
         encoding = {}
 
     # `write` never replaces a file that the scene came from.
@@ -83,18 +85,39 @@ def as_raster(source: Any, role: str, like: Any = None) -> xr.DataArray:
         raise InputError(f"{role} has chunks of unknown size; call compute_chunk_sizes() first")
     if data.ndim < 2 or 0 in data.shape:
         raise InputError(f"{role} must have rows and columns, but its shape is {data.shape}")
-    data = convert(source if isinstance(source, xr.DataArray) else xr.DataArray(), data, role)
+    is_labelled = isinstance(source, xr.DataArray)
+    described = source if is_labelled else xr.DataArray(attrs=stored_attrs(source))
+    was_bytes = role == "corr" and holds_bytes(described, data.dtype)
+    data = convert(described, data, role)
     if isinstance(source, xr.DataArray) and isinstance(like, xr.DataArray | None):
         array = source.copy(deep=False, data=data)
-        array.attrs = {k: v for k, v in source.attrs.items() if k not in _ENCODING_ATTRS}
+        array.attrs = _lasting(source.attrs)
         mapping = grid_mapping(source, source)
         array.encoding = {} if mapping is None else {"grid_mapping": mapping}
         order = ordered_dims(array)
     else:
         dims, order = _plain_dims(data.ndim, like)
         array = xr.DataArray(data, dims=dims).rename(None)
-    array = array.transpose(*order)
+    array = array.transpose(*order).assign_attrs({"stored_as": "uint8"} if was_bytes else {})
     return array.squeeze("band") if "band" in order[:-2] and array.sizes["band"] == 1 else array
+
+
+def _lasting(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The attributes that are still true once the values are converted."""
+    return {k: v for k, v in attrs.items() if k not in _ENCODING_ATTRS and not is_tag(k)}
+
+
+def _with_complex(dataset: xr.Dataset) -> xr.Dataset:
+    """The Dataset with each real and imaginary part joined in one variable."""
+    for name, parts in parts_of_phase(dataset.data_vars).items():
+        real, imaginary = (dataset[part] for part in parts)
+        i, q = (convert(part, as_array(part, "igram"), "part") for part in (real, imaginary))
+        joined = real.copy(deep=False, data=i + np.complex64(1j) * q)
+        joined.attrs = {k: v for k, v in real.attrs.items() if k in ("grid_mapping", "nlooks")}
+        encoding = dataset.encoding
+        dataset = dataset.drop_vars(parts).assign({name: joined})
+        dataset.encoding = encoding
+    return dataset
 
 
 def _plain_dims(ndim: int, like: Any) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
@@ -135,6 +158,7 @@ def restore_dims(result: _Labelled, igram: Any) -> _Labelled:
     That undoes the transposition, and puts back a `band` dimension of length 1.
     """
     if isinstance(igram, xr.Dataset):
+        igram = _with_complex(igram)
         igram = igram[find_variables(igram, corr=False, mask=False)["igram"]]
     if not isinstance(igram, xr.DataArray):
         return result

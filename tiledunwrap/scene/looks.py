@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.scene.grids import is_longitude
 
 
 def as_looks(looks: Any) -> tuple[int, int]:
@@ -22,18 +23,22 @@ def as_looks(looks: Any) -> tuple[int, int]:
     return int(pair[0]), int(pair[-1])
 
 
-def coarser_coords(image: xr.DataArray, looks: tuple[int, int]) -> dict[Hashable, xr.Variable]:
+def coarser_coords(image: xr.DataArray, looks: tuple[int, int]) -> xr.Coordinates:
     """The coordinates of the centres of the whole blocks of a (..., rows, cols) image."""
     coords = {}
     for name, coord in image.coords.variables.items():
         windows = {d: n for d, n in zip(image.dims[-2:], looks, strict=True) if d in coord.dims}
         attrs = _coarser_georeferencing(coord.attrs, looks)
         if windows and coord.dtype.kind in "iufmM":
-            centres = coord.to_base_variable().coarsen(windows, "mean", "trim")
+            fine = coord.to_base_variable()
+            if is_longitude(image, name):  # or the block on the antimeridian would average to 0
+                fine = fine.copy(data=np.unwrap(fine.data, period=360))
+            centres = fine.coarsen(windows, "mean", "trim")
             coords[name] = xr.Variable(coord.dims, centres.data, attrs)
-        elif not windows:
-            coords[name] = xr.Variable(coord.dims, coord.data, attrs, coord.encoding)
-    return coords
+        elif not coord.dims:
+            coords[name] = xr.Variable((), coord.data, attrs, coord.encoding)
+    along_stack = image.coords.to_dataset().drop_dims(image.dims[-2:], errors="ignore")
+    return along_stack.assign_coords(coords).coords
 
 
 def _coarser_georeferencing(attrs: Mapping[Any, Any], looks: tuple[int, int]) -> dict[Any, Any]:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Hashable, Iterable, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Literal
 
 import xarray as xr
@@ -27,8 +27,12 @@ _COMPANIONS |= {"lat", "lon", "latitude", "longitude", "displacement", "residues
 _AMBIGUOUS_MASK = {"water", "sea", "ocean", "layover", "shadow"}
 _AMBIGUOUS_MASK |= {"invalid", "bad", "nodata", "masked"}
 
+_IMAGINARY = {"i": "q", "re": "im", "real": "imag imaginary"}
+_REAL_WORD = re.compile(r"(?<![^\W_])(?i:i|re|real)(?![^\W_])|(?<=[a-z])Real\b")
+
 _Names = list[Hashable]
 Choice = Hashable | Literal[False] | None
+"""For one role: a variable's name, None to look for one, or False to leave the role empty."""
 """For one role: a variable's name, None to look for one, or False to leave the role empty."""
 
 
@@ -46,6 +50,33 @@ def role_by_name(name: Hashable) -> str | None:
     roles = {"conncomp": {"conncomp"}, "corr": _COHERENCE, "unw": {"unw", "unwrapped", "truth"}}
     roles["residues"] = {"residues"}
     return next((role for role, words in roles.items() if _words(name) & words), None)
+
+
+def complex_parts(names: Iterable[Hashable]) -> dict[str, tuple[str, str]]:
+    """The real and imaginary parts among `names`, by a name for the two together.
+
+    `i_ifg_VV` and `q_ifg_VV` give `ifg_VV`; `real` and `imag` give `interferogram`.
+    """
+    known = {name.lower(): name for name in names if isinstance(name, str)}
+    found = {}
+    for name in known.values():
+        for word in _REAL_WORD.finditer(name):
+            before, after = name[: word.start()], name[word.end() :]
+            whole = f"{before.rstrip('_- .')}_{after.lstrip('_- .')}".strip("_") or "interferogram"
+            for other in _IMAGINARY[word[0].lower()].split():
+                partner = known.get(f"{before}{other}{after}".lower())
+                if partner and whole.lower() not in known:
+                    found[whole] = name, partner
+    return found
+
+
+def parts_of_phase(variables: Mapping[Hashable, xr.DataArray]) -> dict[str, tuple[str, str]]:
+    """`complex_parts` of real rasters, unless the phase is also there in one piece."""
+    real = [name for name, each in variables.items() if each.ndim >= 2 and each.dtype.kind in "fi"]
+    found = complex_parts(real)
+    others = {n: v for n, v in variables.items() if not any(n in two for two in found.values())}
+    whole = [n for n in _candidates("igram", others) if _words(n) & _PHASE] if found else []
+    return {} if whole else found
 
 
 def ordered_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
@@ -116,7 +147,8 @@ def _candidates(role: str, variables: dict[Hashable, xr.DataArray]) -> list[Hash
     unnamed = having("f", but=_PHASE | _COHERENCE | _MASK | _COMPANIONS | _AMBIGUOUS_MASK)
     if role == "igram":
         named = having("f", _PHASE, but=_COHERENCE | _MASK | _COMPANIONS)
-        return having("c", _PHASE) or having("c") or named or unnamed
+        in_steps = having("iu", _PHASE, but=_COHERENCE | _MASK | _COMPANIONS)
+        return having("c", _PHASE) or having("c") or named or unnamed or in_steps
     notice = logging.getLogger("tiledunwrap").warning
     if role == "corr":
         if named := having("fu", _COHERENCE, but=_MASK):

@@ -7,8 +7,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.scene.alignment import align
 from tiledunwrap.scene.assembly import as_scene
-from tiledunwrap.scene.grids import align, grid_mapping
+from tiledunwrap.scene.grids import grid_mapping
 from tiledunwrap.scene.names import ordered_dims
 from tiledunwrap.scene.values import as_array
 

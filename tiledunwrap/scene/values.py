@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.scene import nodata
 
-FILL_ATTRS = ("_FillValue", "missing_value", "nodata")
-PACKING_ATTRS = ("scale_factor", "add_offset")
+PACKING_ATTRS = {"scale_factor": 1, "add_offset": 0}
 
 # Sources that are read on demand get chunks of about this size, in whole stored chunks.
 _CHUNK_BYTES = 32 * 2**20
@@ -23,11 +23,10 @@ _FAINTEST, _BRIGHTEST = 1e-18, 1e18
 
 def has_data(igram: Any, corr: Any = None, mask: Any = None) -> Any:
     """Where a scene's pixels hold data. The arrays may be NumPy's, dask's or xarray's."""
-    valid = np.isfinite(igram)
-    if igram.dtype.kind == "c":
-        valid = valid & (igram != 0)
+    is_complex = igram.dtype.kind == "c"
+    valid = np.isfinite(igram) & (igram != 0) if is_complex else abs(igram) < nodata.HUGE
     if corr is not None:
-        valid = valid & np.isfinite(corr) & (corr > 0)
+        valid = valid & (corr > 0) & (corr < nodata.HUGE)
     return valid if mask is None else valid & mask
 
 
@@ -70,33 +69,48 @@ def _chunked(array: xr.DataArray) -> xr.DataArray:
     return array.chunk(dict(zip(array.dims, chunks, strict=True)))
 
 
+def holds_bytes(array: xr.DataArray, dtype: np.dtype[Any]) -> bool:
+    """Whether values of `dtype`, which `array` describes, were stored as unscaled uint8."""
+    # xarray turns a file's bytes into floats when it masks them; only the encoding remembers.
+    stored = np.dtype(array.encoding.get("dtype", dtype)) if dtype.kind == "f" else dtype
+    packing = {**array.encoding, **array.attrs}
+    return stored == np.uint8 and all(packing.get(k, v) == v for k, v in PACKING_ATTRS.items())
+
+
 def convert(array: xr.DataArray, data: Any, role: str) -> Any:
     """`data`, which `array` describes, as complex64 or float32; a mask as bool."""
     kind = data.dtype.kind
-    scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    scale, offset = (np.ravel(array.attrs.get(k, v))[0] for k, v in PACKING_ATTRS.items())
     packed = bool(scale != 1 or offset != 0)
     if kind not in ("biufO" if role == "mask" else "biufc"):
         raise InputError(f"{role} has the type {data.dtype}, which it cannot have")
     if role == "corr" and kind == "c":
         raise InputError(f"corr must be real, not {data.dtype}: are igram and corr swapped?")
     if role == "igram" and kind in "biu" and not packed:
-        hint = ": are igram and corr swapped?" if data.dtype == np.uint8 else ""
-        raise InputError(f"igram must be complex, or float radians, not {data.dtype}{hint}")
-    units = array.attrs.get("units")
-    if role == "igram" and kind != "c" and str(units).lower().startswith("deg"):
-        raise InputError(f"igram's units are {units!r}, but phase must be in radians")
+        hint = "are igram and corr swapped? " if data.dtype == np.uint8 else ""
+        steps = 256**data.dtype.itemsize if data.dtype.itemsize <= 2 else "N"
+        raise InputError(
+            f"igram must be complex, or float radians, not {data.dtype}: {hint}If it is a phase "
+            f"with {steps} steps to the cycle, give --cycle {steps} (cycle={steps} in read), or "
+            f"multiply it by 2 pi / {steps}"
+        )
+    if role == "igram" and kind != "c" and str(array.attrs.get("units")).lower().startswith("deg"):
+        raise InputError(
+            f"igram's units are {array.attrs['units']!r}, but phase must be in radians: "
+            "give --cycle 360 (cycle=360 in read), or convert it"
+        )
 
-    # xarray turns a file's bytes into floats when it masks them; only the encoding remembers.
-    stored = np.dtype(array.encoding.get("dtype", data.dtype)) if kind == "f" else data.dtype
-    unscaled = not packed and array.encoding.get("scale_factor", 1) == 1
-    tagged = [np.ravel(array.attrs[name]) for name in FILL_ATTRS if name in array.attrs]
+    # A valid range is in the units of the file, so it holds only for values fresh from there.
+    is_as_stored = packed or ("dtype" in array.encoding and "scale_factor" not in array.encoding)
+    unwritten = nodata.unwritten_value(array.encoding.get("fill_value"))
     dtype = np.dtype(bool if role == "mask" else np.complex64 if kind == "c" else np.float32)
     block = partial(
         _convert_block,
         target=dtype,
-        fills=[v for tag in tagged if tag.dtype.kind in "iufc" for v in tag.tolist() if v == v],
+        tags=nodata.tagged_values(unwritten | array.attrs),
+        valid=nodata.valid_range(array.attrs) if is_as_stored else None,
         packing=(float(scale), float(offset)) if packed else None,
-        is_0_to_255=role == "corr" and stored == np.uint8 and unscaled,
+        is_0_to_255=role == "corr" and holds_bytes(array, data.dtype),
     )
     if isinstance(data, da.Array):
         # Even with nothing to convert, since a dask array may not know that its chunks are masked.
@@ -107,17 +121,16 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
 def _convert_block(
     block: NDArray[Any],
     target: np.dtype[Any],
-    fills: list[float],
+    tags: tuple[float, ...],
+    valid: nodata.ValidRange | None,
     packing: tuple[float, float] | None,
     is_0_to_255: bool,
 ) -> NDArray[Any]:
     values, missing = np.asarray(np.ma.getdata(block)), np.ma.getmask(block)
     with np.errstate(all="ignore"):
-        for fill in fills if values.dtype != bool else []:
-            missing = missing | (values == fill)
-        if target.kind == "b" and values.dtype != bool:
-            values = values.astype(float) if values.dtype == object else values
-            values = np.isfinite(values) & (values != 0)
+        missing = missing | nodata.find_missing(values, tags, valid)
+        if target.kind == "b":
+            values = nodata.is_valid(values)
         elif packing:
             values = values * packing[0] + packing[1]
         elif is_0_to_255 and (values.dtype == np.uint8 or not (values % 1 > 0).any()):

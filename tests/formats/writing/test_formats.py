@@ -157,7 +157,7 @@ def test_dolphins_conventions(make, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("format", "limit"), [("isce2", 255), ("roipac", 255), ("gamma", 255), ("dolphin", 32767)]
+    ("format", "limit"), [("isce2", 127), ("roipac", 255), ("gamma", 255), ("dolphin", 32767)]
 )
 def test_narrow_labels_keep_the_largest_and_say_so(make, tmp_path, caplog, format, limit):
     name, side, *_ = RASTERS[format]

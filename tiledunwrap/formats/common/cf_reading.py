@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from tiledunwrap.formats.common import lazy
 from tiledunwrap.formats.common.product import Access, Coords, Fetch, StoredRaster, Window
+from tiledunwrap.scene.nodata import is_tag, tagged_values
 
-_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range"}
+_PACKING = {"scale_factor", "add_offset", "actual_range", "valid_range", "valid_min", "valid_max"}
 _LINKS = {"grid_mapping", "coordinates", "dtype", "_Unsigned"}
 _CRS_MARKS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 
@@ -36,11 +37,12 @@ def rasters_of(
         variable = dataset.variables[name]
         fetch, block, stored = access(str(name))
         attrs = variable.attrs
-        fill = np.ravel(attrs.get("_FillValue", attrs.get("missing_value", [])))
         if stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
-            unsigned = np.dtype(stored.str.replace("i", "u"))
-            fetch, fill, stored = _Unsigned(fetch), fill.astype(stored).astype(unsigned), unsigned
-        return StoredRaster(
+            fetch, stored = _Unsigned(fetch), np.dtype(stored.str.replace("i", "u"))
+            tags = [tag % 256**stored.itemsize for tag in tagged_values(attrs)]
+            attrs = {key: value for key, value in attrs.items() if not is_tag(key)}
+            attrs |= {"_FillValue": tags, "valid_range": None, "valid_min": None, "valid_max": None}
+        raster = StoredRaster(
             path,
             fetch,
             variable.shape,
@@ -48,12 +50,12 @@ def rasters_of(
             block,
             variable.dims,
             {key: c for key, c in coords.items() if set(c.dims) <= set(variable.dims)},
-            {key: value for key, value in attrs.items() if key not in _PACKING | _LINKS},
-            nodata=fill[0].real.item() if fill.size and fill.dtype.kind in "fciu" else None,
+            {k: v for k, v in attrs.items() if k not in _PACKING | _LINKS and not is_tag(k)},
             scale=float(np.ravel(attrs.get("scale_factor", 1))[0]),
             offset=float(np.ravel(attrs.get("add_offset", 0))[0]),
             byteorder=stored.str[0].strip("|") or None,
         )
+        return lazy.with_tags(raster, attrs)
 
     coords: Coords = {}
     for name, variable in dataset.variables.items():
@@ -70,5 +72,10 @@ def rasters_of(
     return {
         str(name): describe(name, coords)
         for name, variable in dataset.data_vars.items()
-        if variable.ndim >= 2 and variable.dtype.kind in "bfciu"
+        if variable.ndim >= 2 and _holds_numbers(variable.dtype)
     }
+
+
+def _holds_numbers(dtype: np.dtype[Any]) -> bool:
+    """A compound of two fields is HDF5's way to store complex values."""
+    return dtype.kind in "bfciu" or len(dtype.names or ()) == 2

@@ -59,7 +59,12 @@ def is_raster(variable: xr.Variable) -> bool:
 def describe(result: xr.Dataset) -> xr.Dataset:
     """A shallow copy with CF attributes, and without the encoding of the files it came from."""
     mapping, crs = crs_variable(result), find_crs(result)
-    described = result.copy()
+    # No format stores a MultiIndex, so its levels become plain coordinates along the dimension.
+    nested = [dim for dim in result.dims if getattr(result.indexes.get(dim), "levels", None)]
+    described = result.reset_index(nested)
+    objects = {name: c.values for name, c in described.coords.items() if c.dtype == object}
+    tuples = [name for name, c in objects.items() if c.size and isinstance(c.flat[0], tuple)]
+    described = described.drop_vars(tuples).copy()  # what selecting from a MultiIndex leaves
     described.encoding = {}
     described.attrs = {"Conventions": "CF-1.8", **result.attrs}
     for name, variable in described.variables.items():

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from tiledunwrap.formats.common.product import Coords
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def georeference(
@@ -56,15 +53,10 @@ def _cf_attributes(crs: str) -> list[dict[Any, Any]]:
     return [dict(grid[name].attrs) for name in ("spatial_ref", "y", "x")]
 
 
-def crs_of(array: xr.DataArray) -> Any:
-    """The array's `pyproj.CRS`, or None if it has none that PROJ knows."""
-    from tiledunwrap.scene.grids import grid_mapping
+def counts_looks(transform: Sequence[float]) -> bool:
+    """Whether a transform in "degrees" is the one that ISCE2 gives a multilooked radar file.
 
-    if (mapping := grid_mapping(array, array)) is None:
-        return None
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_cf(array[mapping].attrs)
-    except (pyproj.exceptions.CRSError, KeyError):
-        return None
+    Its steps are the numbers of looks, and its origin is the first pixel's place before looks.
+    """
+    a, b, c, d, e, f = transform[:6]
+    return b == d == 0 and min(c, f) >= 0 and all(k >= 1 and k % 1 == 0 for k in (a, e))

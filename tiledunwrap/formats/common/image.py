@@ -115,7 +115,9 @@ def find_grid(image: xr.Dataset, format: str) -> OutputGrid:
     stored: Any = tuple(map(float, text.split())) if isinstance(text, str) else None
     transform = stored
     if all(dim in image.coords and image[dim].dtype.kind in "iuf" for dim in (y, x)):
-        across = _axis(image[x].values, stored and stored[0:2])
+        is_degrees = crs is not None and crs.is_geographic
+        centres = np.unwrap(image[x].values, period=360) if is_degrees else image[x].values
+        across = _axis(centres, stored and stored[0:2])
         down = _axis(image[y].values, stored and stored[3::2])
         if across and down:
             transform = (*across, 0.0, down[0], 0.0, down[1])

@@ -1,9 +1,11 @@
 """From a stored raster to a dask array: the chunks, and the decoding of each."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import zeros
 from tiledunwrap.formats.common.product import StoredRaster, Window
+from tiledunwrap.scene.nodata import find_missing, is_valid, tagged_values, valid_range
 from tiledunwrap.storage import locate
 
 CHUNK_SIDE = 2048
@@ -125,33 +128,34 @@ class Decoded:
         if self.watch_zeros and zeros.has_large_area([stored]):
             zeros.announce_once(self.raster.path)
             nodata = (*nodata, 0)
+        missing = find_missing(stored, nodata, self.raster.valid_range)
+        if self.dtype.kind == "b":
+            return np.asarray(is_valid(stored) & ~missing)
         with np.errstate(over="ignore", invalid="ignore"):
-            missing = [stored.real == _as_stored(value, stored) for value in nodata]
-            if self.dtype.kind == "b" and stored.dtype.kind == "f":
-                missing.append(~np.isfinite(stored))
             values = stored.astype(self.dtype, copy=not stored.flags.writeable)
             if self.dtype.kind in "fc" and (self.raster.scale, self.raster.offset) != (1, 0):
                 values *= self.raster.scale
                 values += self.raster.offset
-        for value, where in zip(nodata, missing, strict=False):
-            if stored.dtype.kind == "c":  # a fill is v + 0j or v + vj; v + 3j is a measurement
-                where &= (stored.imag == 0) | (stored.imag == _as_stored(value, stored))
-        for where in missing:
-            np.copyto(values, np.nan if self.dtype.kind in "fc" else self.dtype.type(), where=where)
+        if missing.any():
+            values[missing] = np.nan if self.dtype.kind in "fc" else 0
         return values
 
 
-def _as_stored(value: float, stored: NDArray[Any]) -> Any:
-    """A no-data value, rounded as it was when the file was written."""
-    return stored.real.dtype.type(value) if stored.dtype.kind in "fc" else value
+def stamp(path: str) -> str:
+    """Text that changes when a file is rewritten; for a name that only GDAL knows, at any time."""
+    try:
+        return locate(path).stamp()
+    except (OSError, InputError):
+        return uuid4().hex
 
 
 def as_dask(source: Decoded, chunks: tuple[int, ...], label: str) -> da.Array:
     """`label` tells the file's rasters apart, and names the tasks."""
     raster = source.raster
     token = tokenize(
-        (raster.path, locate(raster.path).stamp(), repr(raster.fetch), raster.shape, chunks),
+        (raster.path, stamp(raster.path), repr(raster.fetch), raster.shape, chunks),
         (str(source.dtype), source.nodata, source.watch_zeros, raster.scale, raster.offset),
+        raster.valid_range,
     )
     array: da.Array = da.from_array(
         source,
@@ -176,8 +180,8 @@ def as_data_array(source: Decoded, chunks: tuple[int, ...], label: str) -> xr.Da
 
 def as_values(raster: StoredRaster, *nodata: float | None) -> Decoded:
     """Physical values, NaN where the tag or `nodata` says. Plain integers stay integers."""
-    marks = no_data_values(raster.nodata, *nodata)
-    plain = not marks and (raster.scale, raster.offset) == (1, 0)
+    marks = no_data_values(raster.nodata, *raster.other_nodata, *nodata)
+    plain = not marks and not raster.valid_range and (raster.scale, raster.offset) == (1, 0)
     return Decoded(raster, raster.dtype if plain else np.result_type(raster.dtype, "f4"), marks)
 
 
@@ -190,7 +194,15 @@ def sampled_values(raster: StoredRaster) -> NDArray[Any]:
     """The stored values of the sample that are data, as far as the file's tag tells."""
     windows = [window.reshape(-1) for window in samples(raster)]
     values = np.concatenate([np.empty(0, raster.dtype), *windows])
-    keep = np.isfinite(values)
-    for value in no_data_values(raster.nodata):
-        keep &= values != _as_stored(value, values)
-    return values[keep]  # type: ignore[no-any-return]
+    tags = as_values(raster).nodata
+    return np.extract(np.isfinite(values) & ~find_missing(values, tags, raster.valid_range), values)
+
+
+def with_tags(raster: StoredRaster, attrs: Mapping[Any, Any]) -> StoredRaster:
+    """The raster with the no-data values that `attrs` name, after any that it has."""
+    own = () if raster.nodata is None or math.isnan(raster.nodata) else (raster.nodata,)
+    tags = sorted({*own, *tagged_values(attrs)}, key=abs)  # 0 first: `--nodata` may overrule it
+    first = tags[0] if tags else raster.nodata
+    return replace(
+        raster, nodata=first, other_nodata=tuple(tags[1:]), valid_range=valid_range(attrs)
+    )

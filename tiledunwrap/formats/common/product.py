@@ -5,7 +5,7 @@ in a scene, such as `igram`, `corr` or `mask`.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class StoredRaster:
     coords: Coords = field(default_factory=dict)
     attrs: dict[Hashable, Any] = field(default_factory=dict)
     nodata: float | None = None
+    """The stored value that the file's tag says is no data."""
+    other_nodata: tuple[float, ...] = ()
+    """Further such values, where the file names several."""
+    valid_range: tuple[float, float] | None = None
+    """Stored values outside this are no data too."""
     scale: float = 1.0
     offset: float = 0.0
     stored_type: str | None = None
@@ -82,6 +87,10 @@ class Product:
     encoding: dict[str, Any] = field(default_factory=dict)
     bottom_up: bool = False
     """The format stores the bottom row first, and every other tool shows it last."""
+
+    def with_rasters(self, **changes: Any) -> "Product":
+        """A copy in which all the rasters have these fields changed."""
+        return replace(self, rasters={k: replace(v, **changes) for k, v in self.rasters.items()})
 
 
 def bands(rasters: list[StoredRaster]) -> dict[str, StoredRaster]:

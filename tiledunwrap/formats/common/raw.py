@@ -50,7 +50,7 @@ def parse_type(name: str) -> np.dtype[Any]:
         dtype = np.dtype(object)
     if dtype.kind not in "bfciu":
         raise InputError(
-            f"dtype {name!r} is unknown: use complex64, float32, float64, cint16, int16 or uint8"
+            f"dtype {name!r} is unknown: use complex64, float32, float64, cint16, int16 or int8"
         )
     return dtype
 

@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.scene.grids import align, grid_mapping
+from tiledunwrap.scene.alignment import align
+from tiledunwrap.scene.grids import is_pixel_index
 
 _NORTHWARD = {"y", "lat", "latitude", "northing"}
 
@@ -24,7 +25,7 @@ def line_up(
     """
     for own, wanted in zip(layer.dims[-2:], phase.dims[-2:], strict=True):
         if own in layer.coords and wanted in phase.coords:
-            if _is_pixel_index(layer, own) != _is_pixel_index(phase, wanted):
+            if is_pixel_index(layer, own) != is_pixel_index(phase, wanted):
                 layer = layer.drop_vars([own])
             elif slack:
                 layer = layer.assign_coords({own: _snapped(layer[own], phase[wanted], slack)})
@@ -53,15 +54,7 @@ def _snapped(own: xr.DataArray, wanted: xr.DataArray, slack: float) -> NDArray[A
     return own.to_numpy()
 
 
-def _is_pixel_index(array: xr.DataArray, dim: Hashable) -> bool:
-    """Whether a coordinate numbers the pixels, and so says nothing of where they are."""
-    values = array[dim].to_numpy()
-    if values.dtype.kind not in "fiu" or grid_mapping(array, array) is not None:
-        return False
-    return any(np.array_equal(np.sort(values), np.arange(values.size) + k) for k in (0, 0.5))
-
-
 def _is_south_first(array: xr.DataArray, dim: Hashable) -> bool:
-    if dim not in array.coords or str(dim).lower() not in _NORTHWARD or _is_pixel_index(array, dim):
+    if dim not in array.coords or str(dim).lower() not in _NORTHWARD or is_pixel_index(array, dim):
         return False
     return bool(array[dim][-1] > array[dim][0])

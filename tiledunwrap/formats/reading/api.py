@@ -11,7 +11,7 @@ import xarray as xr
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import lazy, paths, raw, zeros
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster
-from tiledunwrap.formats.reading import choose, detect
+from tiledunwrap.formats.reading import choose, conventions, detect
 from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.scene import as_raster, as_scene
 from tiledunwrap.scene.names import role_by_name
@@ -36,6 +36,9 @@ def read(
     dtype: Any = None,
     byteorder: str | None = None,
     par: Path | None = None,
+    cycle: float | None = None,
+    corr_max: float | None = None,
+    invert_mask: bool = False,
 ) -> xr.Dataset:
     """Open an interferogram in any supported format as a lazy scene for `unwrap`.
 
@@ -61,6 +64,13 @@ def read(
         (such as `complex64`, `float32` or `cint16`) and byte order (`little` or `big`).
     par
         The GAMMA parameter file that gives the size, if it is not the one that fits in the folder.
+    cycle
+        What one cycle is in a real phase that is not in radians: 360 for degrees, or 256 for a
+        byte with 256 steps.
+    corr_max
+        The value that stands for a coherence of 1, such as 100 for percent.
+    invert_mask
+        The mask is nonzero where pixels are to be left out.
 
     Returns
     -------
@@ -100,6 +110,11 @@ def read(
         if role not in chosen and isinstance(source, str | os.PathLike):
             chosen[role] = _open_companion(source, role, product, phase)
 
+    for role, full in ("igram", cycle), ("corr", corr_max):
+        if full is not None and role in chosen:
+            chosen[role] = chosen[role][0], conventions.rescaled(chosen[role][1], role, full)
+    invert_mask = invert_mask or ("mask" in chosen and conventions.is_water_body(chosen["mask"][1]))
+
     chunks = lazy.chunk_shapes([raster for _, raster in chosen.values()])
     arrays = {}
     for (role, (holder, raster)), chunk in zip(chosen.items(), chunks, strict=True):
@@ -111,6 +126,11 @@ def read(
         except InputError as error:
             raise InputError(f"{raster.path}: {error}") from None
     layers = {role: source for role, source in given.items() if source is not False}
+    if corr_max is not None and "corr" not in chosen:
+        layers["corr"] = conventions.divided(layers.get("corr"), corr_max)
+    if invert_mask:  # before any resampling, so that what lies beyond the mask stays out
+        masks = arrays if "mask" in chosen else layers
+        masks["mask"] = conventions.inverted(masks.get("mask"))
     for role in given.keys() & chosen.keys():
         holder, raster = chosen[role]
         slack = GAMMA_SLACK if (holder.family == "gamma") != (product.family == "gamma") else 0
@@ -221,10 +241,10 @@ def decoder(
 ) -> lazy.Decoded:
     """How to decode a raster as `igram`, `corr` or `mask`; with any other role, as plain values."""
     if role == "mask":
-        return lazy.Decoded(raster, np.dtype(bool), lazy.no_data_values(raster.nodata))
+        return lazy.Decoded(raster, np.dtype(bool), lazy.as_values(raster).nodata)
     if role == "corr":
         if raster.dtype == np.uint8 and (raster.scale, raster.offset) == (1, 0):
-            return lazy.Decoded(raster, raster.dtype, lazy.no_data_values(raster.nodata or None))
+            return lazy.Decoded(raster, raster.dtype, lazy.as_values(raster).nodata)
         impossible = nodata is not None and not 0 <= nodata <= 1
         return lazy.as_values(raster, nodata if impossible else None)
     if raster.nodata == 0 and (nodata is not None or raster.dtype.kind == "c"):

@@ -97,7 +97,9 @@ def _open_raw(path: str, hints: Hints) -> Product:
     if header := isce2.find_header(path):
         return isce2.open_product(path, header, hints)
     if header := paths.first_file(f"{path}.rsc", f"{path}.RSC"):
-        return roipac.open_product(path, header, hints)
+        is_snaps = roipac.read_header(header).get("PROCESSOR", "").lower() == "snap"
+        if not (is_snaps and envi.find_header(path)):  # then the `.rsc` is only MintPy's summary
+            return roipac.open_product(path, header, hints)
     if header := gamma.own_header(path):
         return gamma.open_product(path, header, hints)
     if header := envi.find_header(path, shared=False):

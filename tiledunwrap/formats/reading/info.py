@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import lazy, raw
-from tiledunwrap.formats.common.georeference import crs_of
 from tiledunwrap.formats.common.product import Product, StoredRaster
 from tiledunwrap.formats.reading import api, choose
+from tiledunwrap.scene.grids import crs_of
 from tiledunwrap.scene.names import role_by_name
 
 WHOLE_PIXELS = 1 << 26
@@ -83,9 +83,15 @@ def _no_data(raster: StoredRaster, decoded: lazy.Decoded, nodata: float | None) 
     def reason(value: float) -> str:
         if value == nodata:
             return " (as asked)"
-        return "" if value == raster.nodata else " (untagged, but it covers large areas)"
+        return (
+            ""
+            if value in (raster.nodata, *raster.other_nodata)
+            else " (untagged, but it covers large areas)"
+        )
 
     marks = [f"{value:g}{reason(value)}" for value in decoded.nodata]
+    if raster.valid_range:
+        marks.append("outside {:g} to {:g}".format(*raster.valid_range))
     natural = {"c": ["0", "NaN"], "f": ["NaN"]}.get(raster.dtype.kind, [])
     return ", ".join([*marks, *natural]) or "none"
 
@@ -118,8 +124,8 @@ def _values(decoded: lazy.Decoded, array: xr.DataArray) -> Lines:
 
 def place_lines(array: xr.DataArray, bottom_up: bool) -> Lines:
     crs = crs_of(array)
-    code = crs and crs.to_authority()
-    lines = [("CRS", f"{':'.join(code)} ({crs.name})" if code else crs.name if crs else "none")]
+    code, name = crs and crs.to_authority(), crs.name if crs else "none"
+    lines = [("CRS", f"{':'.join(code)} ({name})" if code else name)]
     for dim in array.dims[-2:]:
         if dim in array.coords and array[dim].dtype.kind in "fiu" and array.sizes[dim] > 1:
             first, last = float(array[dim][0]), float(array[dim][-1])

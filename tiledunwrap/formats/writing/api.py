@@ -12,13 +12,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats import snap
 from tiledunwrap.formats.common.chunks import ChunkStore, chunked
 from tiledunwrap.formats.common.image import main_variable
 from tiledunwrap.formats.common.plan import OutputPlan, announce_narrow_labels
 from tiledunwrap.formats.writing import catalog, graph, guard
 from tiledunwrap.formats.writing.partial import PartialOutput
 from tiledunwrap.scratch.folder import storing
-from tiledunwrap.storage import Place, locate
+from tiledunwrap.storage import LocalPlace, Place, locate
 
 
 def write(
@@ -126,11 +127,15 @@ def _claim(
     """Make every check, and keep other runs away from the output."""
     main = locate(path)
     folder = main.parent
-    format, plan = catalog.plan_output(dataset, main.name, format)
+    placed = dataset.copy()
+    placed.encoding["output_folder"] = folder.path if isinstance(folder, LocalPlace) else ""
+    format, plan = catalog.plan_output(placed, main.name, format)
     sources = _sources(dataset)
     awaited = dataset.encoding.get("output")  # the file that a SNAP export expects back
     if format == "snap" and awaited and guard.overlap(main, locate(awaited)) == "is":
         there = [name for name in list(plan.files)[1:] if (folder / name).exists()]
+        for header in there:
+            snap.require_size(str(folder / header), plan.rasters["unw"].shape)
         files = {name: file for name, file in plan.files.items() if name not in there}
         plan = replace(plan, files=files)  # SNAP's export has written the header
 
