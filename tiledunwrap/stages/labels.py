@@ -70,7 +70,7 @@ def _large_enough(sizes: Array, perimeters: Array, min_size: int) -> Array:
     return large
 
 
-def _stitched_flags(job: Job, box: Box, stitched: Stitch) -> Array:
+def stitched_flags(job: Job, box: Box, stitched: Stitch) -> Array:
     """The tile's flags, with a cut on every edge where the stitched phase jumps."""
     record = job.load("tile", box, "flags", *OpenEdges._fields)
     flags, edges = record.pop("flags"), OpenEdges(**record)
@@ -123,8 +123,12 @@ def _link_pieces(
 
 
 def label_tile(job: Job, box: Box, stitched: Stitch) -> TileComponents:
+    kinds = job.load("tile", box, "cells")["cells"]
+    return label_flags(job, box, stitched_flags(job, box, stitched), kinds)
+
+
+def label_flags(job: Job, box: Box, flags: Array, kinds: Array) -> TileComponents:
     """Store the tile's components as runs of pixels along its rows, and summarise them."""
-    flags = _stitched_flags(job, box, stitched)
     runs, count = find_components(flags)
     start, length, piece = runs["start"], runs["length"], runs["component"]
     rows, cols = box.shape
@@ -135,7 +139,7 @@ def label_tile(job: Job, box: Box, stitched: Stitch) -> TileComponents:
     is_core = pieces >= BODY
     is_core[on_border] = True
 
-    firm = _firm_cells(box, job.load("tile", box, "cells")["cells"], flags)
+    firm = _firm_cells(box, kinds, flags)
     of_piece, of_cell, links = _link_pieces(box, runs, pieces, is_core, firm)
     count, component = int(of_cell.max(initial=of_piece.max(initial=0))) + 1, of_piece[piece]
     sizes, cores = (
