@@ -39,6 +39,7 @@ def unwrap(
     nlooks: float | None = None,
     *,
     mask: Any = None,
+    prior: Any = None,
     method: str = "flow",
     tile: int | tuple[int, int] | None = None,
     guide: bool = True,
@@ -67,6 +68,10 @@ def unwrap(
         missing or under 2, it is estimated.
     mask
         True where valid.
+    prior
+        A model of the unwrapped phase, in radians on the same grid; NaN where there is none. Only
+        the difference from it need be smooth, so it may be steeper than pi a pixel or hold a fault.
+        The result is still the input plus whole cycles, and takes the prior's level.
     method
         `"flow"` suits any scene; `"vortex"` is the inverse vortex phase field (Sosnovsky 2021).
         For study there are `"least-squares"`, `"iterated-least-squares"`, `"green"`,
@@ -117,7 +122,7 @@ def unwrap(
     [1]
     """
     check.checked_method(method)
-    scene = as_scene(igram, corr, nlooks, mask)
+    scene = as_scene(igram, corr, nlooks, mask, prior)
     options = Options(
         method,
         scene.attrs.get("nlooks"),

@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from tiledunwrap.errors import InputError
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods import Recipe, recipe_of
-from tiledunwrap.stages.finish import Finished, finish, unw_of_tile
+from tiledunwrap.stages.finish import Finished, unw_of_tile
 from tiledunwrap.stages.inputs import encode
 from tiledunwrap.stages.labels import conncomp_of_tile
+from tiledunwrap.stages.run import run
 from tiledunwrap.stages.validation import measure_noise, validate
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.job import Job, Options
@@ -107,8 +108,9 @@ def solve(
     Parameters
     ----------
     layers
-        `igram` (complex, or radians) and perhaps `corr` (0 to 1, or uint8) and `mask` (nonzero
-        where valid), all of one shape. They must not change while the solution is in use.
+        `igram` (complex, or radians) and perhaps `corr` (0 to 1, or uint8), `mask` (nonzero
+        where valid) and `prior` (unwrapped radians, NaN where there is none), all of one shape.
+        They must not change while the solution is in use.
     options
         As `unwrap` takes them. The method `"given"` only labels a phase that is unwrapped already.
     grid
@@ -143,4 +145,4 @@ def solve(
     nlooks, noise = validate(inputs, grid.shape, options), measure_noise(inputs, grid.shape)
     job = Job(LocalRecords(folder), grid, options, inputs, nlooks, noise=noise)
     pipeline = EagerPipeline(job, grid, options, workers)
-    return Solution(finish(pipeline, (recipe or recipe_of(options.method))(pipeline)))
+    return Solution(run(pipeline, recipe or recipe_of(options.method), layers))

@@ -3,10 +3,14 @@
 Each takes whatever `unwrap` takes and returns the same kind of thing: a scene for a Dataset, a
 DataArray for a DataArray, and a NumPy or dask array for one. Lazy input gives a lazy result that
 does not depend on the chunks. Pixels with no data take no part, and come out as 0+0j or NaN.
+
+Where a Dataset has a `prior`, the averages are taken of the difference from it, so that fringes
+which the prior explains are kept.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -69,15 +73,18 @@ def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> 
     image = scene["igram"]
     looks = _looks_for(image, looks)
 
+    mean_of = partial(block_mean, looks=looks)
     if plain:
-        layers = {"igram": block_mean(_each_pixel(_known, scene, np.float32), looks)}
+        layers = {"igram": mean_of(_each_pixel(_known, scene, np.float32))}
     else:
-        layers = {"igram": _like(block_mean(_each_pixel(_phasors, scene), looks), image)}
+        layers = {"igram": _like(_averaged(mean_of, _phasors, scene, mean_of), image)}
     if "corr" in scene:
-        mean = block_mean(_each_pixel(_coherences, scene), looks)
+        mean = _averaged(mean_of, _coherences, scene, mean_of)
         layers["corr"] = map_pixels(_coherence, [mean], np.float32)
     if "mask" in scene:
-        layers["mask"] = block_mean(scene["mask"].data.astype(np.float32), looks) > 0
+        layers["mask"] = mean_of(scene["mask"].data.astype(np.float32)) > 0
+    if "prior" in scene:
+        layers["prior"] = mean_of(scene["prior"].data)
 
     earlier = as_looks(scene.attrs.get("looks", 1))
     attrs = scene.attrs | {"looks": [earlier[0] * looks[0], earlier[1] * looks[1]]}
@@ -86,7 +93,7 @@ def multilook(igram: Any, looks: Any, *, corr: Any = None, mask: Any = None) -> 
     coarse = xr.Dataset(coords=coarser_coords(image, looks), attrs=attrs)
     coarse.encoding = scene.encoding
     for name, values in layers.items():
-        old, dims = scene[name], (scene[name] if name == "mask" else image).dims
+        old, dims = scene[name], (scene[name] if name in ("mask", "prior") else image).dims
         kept = {key: value for key, value in old.attrs.items() if key != "looks"}
         coarse[name] = xr.Variable(dims, values, kept, old.encoding)
     return _as_given(coarse, igram)
@@ -143,8 +150,8 @@ def gaussian_filter(igram: Any, cutoff: float, *, corr: Any = None, mask: Any = 
             "divide cycles per scene by the scene's width"
         )
     scene = as_scene(igram, corr, mask=mask)
-    smooth = filters.low_pass(_each_pixel(_phasors, scene), 1 / (2 * math.pi * float(cutoff)))
-    return _with_phasors(smooth, scene, igram)
+    low_pass = partial(filters.low_pass, sigma=1 / (2 * math.pi * float(cutoff)))
+    return _with_phasors(_averaged(low_pass, _phasors, scene), scene, igram)
 
 
 def guide_filter(igram: Any, corr: Any = None, *, mask: Any = None) -> Any:
@@ -178,7 +185,7 @@ def guide_filter(igram: Any, corr: Any = None, *, mask: Any = None) -> Any:
     True
     """
     scene = as_scene(igram, corr, mask=mask)
-    return _with_phasors(filters.guide(_each_pixel(_coherences, scene)), scene, igram)
+    return _with_phasors(_averaged(filters.guide, _coherences, scene), scene, igram)
 
 
 def residues(igram: Any, *, corr: Any = None, mask: Any = None) -> Any:
@@ -237,6 +244,29 @@ def _each_pixel(function: Any, scene: xr.Dataset, dtype: Any = np.complex64) -> 
     layers = {"igram": None, "corr": np.float32(1), "mask": np.True_}
     layers |= {role: lined_up(scene[role], scene["igram"]) for role in layers if role in scene}
     return map_pixels(function, list(layers.values()), dtype)
+
+
+def _averaged(
+    average: Callable[[Any], Any], terms: Any, scene: xr.Dataset, regrid: Any = None
+) -> Any:
+    """`average` of each pixel's `terms`. `regrid` takes the prior to the grid of that average."""
+    phasors = _each_pixel(terms, scene)
+    if "prior" not in scene:
+        return average(phasors)
+    prior = lined_up(scene["prior"], scene["igram"])
+    flat = average(map_pixels(_turned, [phasors, -prior], np.complex64))
+    parts = [flat, regrid(prior) if regrid else prior, average(phasors)]
+    return map_pixels(_restored, parts, np.complex64)
+
+
+def _turned(phasors: Any, angle: Any) -> Any:
+    with np.errstate(invalid="ignore"):
+        return phasors * (np.cos(angle) + 1j * np.sin(angle))
+
+
+def _restored(flat: Any, prior: Any, plain: Any) -> Any:
+    """The averaged difference with the prior put back; the `plain` average where there is none."""
+    return np.where(np.isnan(flat), plain, _turned(flat, prior))
 
 
 def _known(igram: Any, corr: Any, mask: Any) -> Any:

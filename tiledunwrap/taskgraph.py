@@ -11,8 +11,9 @@ from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods import recipe_of
 from tiledunwrap.scratch.folder import Scratch
 from tiledunwrap.scratch.records import Store
-from tiledunwrap.stages.finish import finish, unw_of_tile
+from tiledunwrap.stages.finish import unw_of_tile
 from tiledunwrap.stages.labels import Labels, conncomp_of_tile
+from tiledunwrap.stages.run import run
 from tiledunwrap.stages.staging import stage_input
 from tiledunwrap.stages.validation import measure_noise, validate
 from tiledunwrap.tiling.graph import Graph, scene_name
@@ -52,7 +53,7 @@ def build_result(
         staged = [layer.mosaic(graph, store, scene) for layer in layers.values()]
         job = graph.add("validate", open_job, store, grid, options, tuple(layers), staged)
         pipeline = LazyPipeline(job, grid, options, graph)
-        done = finish(pipeline, recipe_of(options.method)(pipeline))
+        done = run(pipeline, recipe_of(options.method), layers)
 
         reports = scratch.store / f"reports-{graph.token}"
         labels = graph.add("report", save_report, reports, f"{number:06}", done.labels)

@@ -66,6 +66,11 @@ scene_options = _group(
     click.option(
         "--cycle", type=float, metavar="X", help="One cycle in the phase's units, such as 360."
     ),
+    click.option(
+        "--prior",
+        metavar="FILE",
+        help="A model of the unwrapped phase, in radians: a file, or a variable of INPUT.",
+    ),
     click.option("--nlooks", type=float, metavar="N", help="Looks behind the coherence."),
     click.option("--looks", type=COUNT, nargs=2, metavar="ROWS COLS", help="Multilook first."),
 )
@@ -106,7 +111,7 @@ def read_scene(source: str, flags: dict[str, Any]) -> "xr.Dataset":
     """Open `source` as `scene_options` and `reading_options` say."""
     from tiledunwrap.formats import read
 
-    names = "corr", "mask", "variable", "nodata", "width", "dtype", "byteorder", "par"
+    names = "corr", "mask", "prior", "variable", "nodata", "width", "dtype", "byteorder", "par"
     conventions = "cycle", "corr_max", "invert_mask"
     return read(source, **{name: flags[name] for name in (*names, *conventions)})
 

@@ -21,7 +21,12 @@ def harmonic_fill(sums: Array, weights: Array, sweeps: int = SWEEPS[0]) -> Array
     if known.all():
         return values
     coarse = harmonic_fill(cell_sums(sums, 2), cell_sums(weights, 2), min(2 * sweeps, SWEEPS[1]))
-    padded = np.pad(enlarge(coarse, 2, *map(range, sums.shape)), 1)
+    return relax(values, known, coarse, sweeps)
+
+
+def relax(values: Array, known: Array, coarse: Array, sweeps: int) -> Array:
+    """Start the unknown cells from the `coarse` grid, and replace each by the mean around it."""
+    padded = np.pad(enlarge(coarse, 2, *map(range, values.shape)), 1)
     surface = padded[1:-1, 1:-1]
     for _ in range(sweeps):
         np.copyto(surface, values, where=known)

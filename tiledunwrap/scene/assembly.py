@@ -23,18 +23,21 @@ _VARIABLE_ATTRS = {"units", "long_name", "standard_name", "valid_range", "valid_
 _VARIABLE_ATTRS |= {"actual_range"}
 
 
-def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None) -> xr.Dataset:
+def as_scene(
+    igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None, prior: Any = None
+) -> xr.Dataset:
     """Bring any accepted input to one form. Nothing lazy is computed, and no input is modified.
 
-    `igram` is an array, a DataArray or a Dataset. With a Dataset, `corr` and `mask` may be
+    `igram` is an array, a DataArray or a Dataset. With a Dataset, the other layers may be
     names of its variables, and whatever is passed overrides what it holds.
 
     The scene has dimensions (..., rows, cols) and the input's coordinates, CRS, attributes and
     encoding. It holds `igram` (complex64, or float32 radians) and, if known, `corr` (float32,
-    0 to 1), `mask` (bool, true where valid) and the attribute `nlooks`. Masked and fill values
-    become NaN, or false in `mask`. `corr` and `mask` may lack leading dimensions.
+    0 to 1), `mask` (bool, true where valid), `prior` (float32 radians) and the attribute `nlooks`.
+    Masked and fill values become NaN, or false in `mask`. All but `igram` may lack leading
+    dimensions.
     """
-    layers = {"corr": corr, "mask": mask}
+    layers = {"corr": corr, "mask": mask, "prior": prior}
     if isinstance(igram, xr.Dataset):
         dataset = _with_complex(igram)
         asked = {k: v if v is None or isinstance(v, str) else False for k, v in layers.items()}
@@ -76,7 +79,7 @@ def as_scene(igram: Any, corr: Any = None, nlooks: Any = None, mask: Any = None)
 def as_raster(source: Any, role: str, like: Any = None) -> xr.DataArray:
     """One raster or stack as a DataArray of (..., rows, cols), with missing data as NaN.
 
-    The roles `igram`, `corr` and `mask` are checked and converted as `as_scene` describes; any
+    The roles of a scene's layers are checked and converted as `as_scene` describes; any
     other role becomes float32 or complex64. If either `source` or `like` is a plain array,
     the two are taken to be laid out alike.
     """

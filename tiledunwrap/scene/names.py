@@ -23,6 +23,7 @@ _RESULTS = {"truth", "true", "unw", "unwrapped", "conncomp", "screen"}
 _COMPANIONS = {"amp", "amplitude", "mag", "magnitude", "intensity", "power", "dem", "hgt"}
 _COMPANIONS |= {"height", "heights", "elevation", "incidence", "inc", "angle", "los", "bounds"}
 _COMPANIONS |= {"lat", "lon", "latitude", "longitude", "displacement", "residues", "bnds"}
+_COMPANIONS |= {"prior"}
 # Masks with these words are true where valid in some products and where invalid in others.
 _AMBIGUOUS_MASK = {"water", "sea", "ocean", "layover", "shadow"}
 _AMBIGUOUS_MASK |= {"invalid", "bad", "nodata", "masked"}
@@ -99,15 +100,19 @@ def ordered_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
 
 
 def find_variables(
-    dataset: xr.Dataset, igram: Hashable | None = None, corr: Choice = None, mask: Choice = None
+    dataset: xr.Dataset,
+    igram: Hashable | None = None,
+    corr: Choice = None,
+    mask: Choice = None,
+    prior: Choice = None,
 ) -> dict[str, Hashable]:
-    """Map the roles `igram` and, where present, `corr` and `mask` to the Dataset's variables.
+    """Map the roles `igram` and, where present, `corr`, `mask` and `prior` to variables.
 
     Each argument is a variable's name, None to look for one, or False to leave the role empty.
     A variable named after its role wins. Otherwise names and types decide, and several equally
-    good candidates are an error.
+    good candidates are an error. A prior is never guessed.
     """
-    asked = {"igram": igram, "corr": corr, "mask": mask}
+    asked = {"igram": igram, "corr": corr, "mask": mask, "prior": prior}
     found: dict[str, Hashable] = {}
     for role, name in asked.items():
         if name is not None and name is not False:
@@ -119,7 +124,7 @@ def find_variables(
         if name is None and role in dataset.variables and role not in found.values():
             found[role] = role
     for role, name in asked.items():
-        if name is None and role not in found:
+        if name is None and role not in found and role != "prior":
             free = {n: v for n, v in dataset.data_vars.items() if n not in found.values()}
             candidates = _candidates(role, free)
             if len(candidates) > 1:

@@ -1,5 +1,6 @@
 """Pixel values in the types that the stages expect, with missing data as NaN or False."""
 
+import re
 from collections.abc import Hashable
 from functools import partial
 from os import PathLike
@@ -99,6 +100,8 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
             f"igram's units are {array.attrs['units']!r}, but phase must be in radians: "
             "give --cycle 360 (cycle=360 in read), or convert it"
         )
+    if role == "prior":
+        _check_prior(data.dtype, array.attrs.get("units"))
 
     # A valid range is in the units of the file, so it holds only for values fresh from there.
     is_as_stored = packed or ("dtype" in array.encoding and "scale_factor" not in array.encoding)
@@ -116,6 +119,13 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
         # Even with nothing to convert, since a dask array may not know that its chunks are masked.
         return data.map_blocks(block, token=f"take-{role}", meta=np.empty((0,) * data.ndim, dtype))
     return block(data)
+
+
+def _check_prior(dtype: np.dtype[Any], units: object) -> None:
+    if dtype.kind in "bc":
+        raise InputError(f"prior must be an unwrapped phase in radians, not {dtype}")
+    if re.fullmatch(r"deg.*|cycles?|[cm]?m|(centi|milli)?met(er|re)s?", str(units).lower()):
+        raise InputError(f"prior's units are {units!r}, but it must be a phase in radians")
 
 
 def _convert_block(

@@ -8,7 +8,7 @@ from tiledunwrap.kernels.components import add_cycles
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.gaps import BLANK, cells_to_pixels, surface_on
-from tiledunwrap.stages.inputs import read_window
+from tiledunwrap.stages.inputs import add_prior, read_window
 from tiledunwrap.stages.labels import Labels, label_tile, merge_labels
 from tiledunwrap.stages.stitch import Stitch, stitch
 from tiledunwrap.stages.summary import TileSummary
@@ -51,6 +51,8 @@ def _stitched_phase(job: Job, stitched: Stitch, box: Box, less: float) -> Array:
             surface = np.rint((surface - phase) * np.float32(1 / CYCLE))
         np.copyto(cycles if job.options.congruent else phase, surface, "unsafe", blank)
         np.copyto(regions, offsets.size - 1, where=blank)  # the offset of 0 that was appended
+    if "prior" in job.inputs:
+        add_prior(job.inputs, box, phase, cycles if job.options.congruent else None)
     add_cycles(phase.ravel(), cycles.ravel(), regions.ravel(), offsets.astype(np.int32), less)
     return phase
 

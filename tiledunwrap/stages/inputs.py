@@ -8,9 +8,12 @@ from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.coding import INVALID, agree_on_no_data, code_coherence
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.phase import phase_of
+from tiledunwrap.kernels.phase import CYCLE, phase_of
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Image
+
+LARGEST_PRIOR = 1e7
+"""Radians. float32 cannot hold a larger phase to within a radian, so that is a no-data value."""
 
 
 def _flat(pixels: Array, dtype: DTypeLike) -> Array:
@@ -34,6 +37,11 @@ def _encode_mask(pixels: Array, mask: Array) -> None:
     np.not_equal(pixels, 0, out=mask)
 
 
+def _encode_prior(pixels: Array, prior: Array) -> None:
+    prior[...] = np.nan
+    np.copyto(prior, pixels, "unsafe", (pixels > -LARGEST_PRIOR) & (pixels < LARGEST_PRIOR))
+
+
 class Encoding(NamedTuple):
     dtype: DTypeLike
     fill: Callable[[Array, Array], None]
@@ -44,6 +52,7 @@ ENCODINGS = {
     "igram": Encoding(np.float32, _encode_phase),  # radians, NaN without data
     "corr": Encoding(np.uint8, _encode_coherence),  # see `kernels.coding`
     "mask": Encoding(np.uint8, _encode_mask),  # 1 where valid
+    "prior": Encoding(np.float32, _encode_prior),  # unwrapped radians, NaN where there is none
 }
 """The layers that a scene can have, by role. A new kind of layer needs one line here."""
 
@@ -72,3 +81,16 @@ def read_window(inputs: Mapping[str, Image], window: Box) -> tuple[Array, Array]
     phase, codes = read_layers(inputs, window)
     agree_on_no_data(phase.ravel(), codes.ravel())
     return phase, codes
+
+
+def add_prior(inputs: Mapping[str, Image], box: Box, phase: Array, cycles: Array | None) -> None:
+    """In place, turn a solution of the difference from the prior into one of the input.
+
+    The solution is `phase + 2 pi cycles`, and then `phase` becomes the input's own. Without
+    `cycles`, it is the smooth surface `phase`.
+    """
+    phase += inputs["filled_prior"].read(box)
+    if cycles is not None:
+        known, original = ~np.isnan(phase), inputs["original"].read(box)
+        cycles += np.rint(np.where(known, phase - original, 0) / CYCLE).astype(np.int32)
+        np.copyto(phase, original, where=known)

@@ -30,6 +30,7 @@ def read(
     corr: Any = None,
     mask: Any = None,
     *,
+    prior: Any = None,
     nodata: float | None = None,
     variable: str | None = None,
     width: int | None = None,
@@ -53,6 +54,9 @@ def read(
         The coherence (0 to 1, or uint8) and the mask (nonzero where valid). Each is a file in any
         format, the name of a variable in `path`, `"file?variable"`, or an array. By default
         they are those that `path` holds, if any.
+    prior
+        A model of the unwrapped phase for `unwrap`, given in the same ways. An earlier result will
+        do. By default it is the variable `prior`, if `path` has one.
     nodata
         The value that means no data in the phase, besides the one that the file's tag names.
         By default, exact zeros in a real phase are no data if they cover a large area, and a
@@ -75,8 +79,8 @@ def read(
     Returns
     -------
     xarray.Dataset
-        `igram` and, where known, `corr`, `mask` and the attribute `nlooks`, backed by dask, with
-        coordinates and CRS. `encoding["sources"]` lists the files that it came from.
+        `igram` and, where known, `corr`, `mask`, `prior` and the attribute `nlooks`, backed by
+        dask, with coordinates and CRS. `encoding["sources"]` lists the files that it came from.
 
     Raises
     ------
@@ -96,7 +100,7 @@ def read(
     """
     hints, nodata = make_hints(width, dtype, byteorder, par), checked_nodata(nodata)
     product, variable = open_named(path, hints, variable)
-    given = {"corr": corr, "mask": mask}
+    given = {"corr": corr, "mask": mask, "prior": prior}
     inside = {  # a `Choice` among this file's rasters: False for a layer that comes from elsewhere
         role: source if source is None or _names_variable(source, product) else False
         for role, source in given.items()
@@ -140,7 +144,7 @@ def read(
     dataset = arrays["igram"].to_dataset(name="igram").assign_attrs(product.attrs)
     dataset.encoding = _encoding(product, *(holder for holder, _ in chosen.values()))
     try:
-        return as_scene(dataset, layers.get("corr"), None, layers.get("mask"))
+        return as_scene(dataset, layers.get("corr"), None, layers.get("mask"), layers.get("prior"))
     except InputError as error:
         raise InputError(f"{product.path}: {error}") from None
 
@@ -191,8 +195,7 @@ def open_raster(
         product, variable = _part_of_result(product, variable)
     name = choose.by_name(product, variable) if variable else choose.for_role(product, "main")
     raster = product.rasters[name]
-    is_result = role_by_name(os.path.basename(raster.path)) == "unw" and raster.nodata is None
-    role = "igram" if is_result and raster.dtype.kind == "f" else "values"
+    role = "igram" if _is_untagged_result(raster) else "values"
     [chunks] = lazy.chunk_shapes([raster])
     array = lazy.as_data_array(decoder(raster, role, checked_nodata(nodata)), chunks, "raster")
     array = _top_row_first(array, product).rename(None if name.isdecimal() else name)
@@ -239,7 +242,9 @@ def open_named(
 def decoder(
     raster: StoredRaster, role: str, nodata: float | None, quiet: bool = False
 ) -> lazy.Decoded:
-    """How to decode a raster as `igram`, `corr` or `mask`; with any other role, as plain values."""
+    """How to decode a raster as a layer of a scene; with any other role, as plain values."""
+    if role == "prior":  # a model's zeros are values, whatever means no data in the phase
+        role, nodata = "igram" if _is_untagged_result(raster) else "values", nodata or None
     if role == "mask":
         return lazy.Decoded(raster, np.dtype(bool), lazy.as_values(raster).nodata)
     if role == "corr":
@@ -263,6 +268,12 @@ def decoder(
     return replace(decoded, nodata=(*decoded.nodata, 0))
 
 
+def _is_untagged_result(raster: StoredRaster) -> bool:
+    """Whether this is an unwrapped phase, in which processors write 0 for no data unannounced."""
+    is_result = role_by_name(os.path.basename(raster.path)) == "unw"
+    return is_result and raster.nodata is None and raster.dtype.kind == "f"
+
+
 def checked_nodata(nodata: float | str | None) -> float | None:
     try:
         return None if nodata is None else math.nan if nodata == "none" else float(nodata)
@@ -277,7 +288,7 @@ def _names_variable(source: object, product: Product) -> bool:
 def _open_companion(
     source: Path, role: str, product: Product, phase: StoredRaster
 ) -> tuple[Product, StoredRaster]:
-    """A coherence or mask in a file of its own. Without a header, it has the phase's size."""
+    """A layer in a file of its own. Without a header, it has the phase's size."""
     size = (phase.shape[-2], phase.shape[-1])
     try:
         holder, variable = open_named(source, Hints(shape=size, likely_order=phase.byteorder))

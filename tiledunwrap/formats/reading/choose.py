@@ -25,8 +25,8 @@ def by_name(product: Product, variable: str) -> str:
 
 
 def for_scene(product: Product, phase: str | None, **others: Choice) -> dict[str, str]:
-    """The rasters for `igram`, and for `corr` and `mask` unless `others` has them as False."""
-    wanted = [role for role in ("corr", "mask") if others.get(role) is not False]
+    """The rasters for `igram`, and for the other layers unless `others` has them as False."""
+    wanted = [role for role in ("corr", "mask", "prior") if others.get(role) is not False]
     names = {role: product.roles[role] for role in wanted if role in product.roles}
     names |= {role: str(others[role]) for role in wanted if others.get(role)}
     phase = by_name(product, phase) if phase else product.roles.get("igram")
@@ -42,7 +42,7 @@ def for_scene(product: Product, phase: str | None, **others: Choice) -> dict[str
 
 
 def for_role(product: Product, role: str) -> str:
-    """The raster that stands for `igram`, `corr` or `mask`; for `main`, a result's phase."""
+    """The raster that stands for a layer of a scene; for `main`, a result's phase."""
     names = list(product.rasters)
     if chosen := product.roles.get(role, product.roles.get("main")):
         return chosen
@@ -52,6 +52,7 @@ def for_role(product: Product, role: str) -> str:
         raise InputError(f"{product.path} holds no raster")
     if role in names:
         return role
+    role = "main" if role == "prior" else role  # an earlier result may serve as a prior
     if role == "main":
         results = [name for name in names if role_by_name(name) == "unw"]
         if "unw" in names or (len(results) == 1 and "igram" not in names):
