@@ -8,8 +8,9 @@ RAMP, PATCH = 0.4 * X - 0.2 * Y, (abs(Y - 20) < 8) & (abs(X - 15) < 6)
 EVERYWHERE = np.ones(X.shape, np.uint8)
 
 
-def chosen(unw, voted, trusted=EVERYWHERE):
-    return choose_cycles(unw.astype(np.float32), (-CYCLE * voted).astype(np.float32), trusted)
+def chosen(unw, voted, trusted=EVERYWHERE, noisy=True):
+    layers = unw.astype(np.float32), (-CYCLE * voted).astype(np.float32), trusted
+    return choose_cycles(*layers, np.full(X.shape, noisy))
 
 
 def test_a_vote_that_removes_jumps_stands():
@@ -38,6 +39,7 @@ def test_many_specks_do_not_drag_the_ground_with_them():
 def test_a_noisy_pixel_keeps_the_cycle_nearest_to_its_neighbours_trusted_or_not():
     lone = (Y == 9) & (X == 9)
     assert not chosen(RAMP - 2.9 * lone, lone, 0 * EVERYWHERE).any()
+    assert chosen(RAMP - 2.9 * lone, lone, 0 * EVERYWHERE, noisy=False)[9, 9] == 1
 
 
 def test_a_vote_that_continues_a_slope_past_pi_stands():

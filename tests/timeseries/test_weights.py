@@ -21,7 +21,7 @@ def test_weight_falls_with_noise_with_coherence_and_outside_the_largest_componen
 def test_only_pixels_without_data_weigh_nothing():
     unw = np.where(NOISE > 1, 99 * NOISE, np.float32(np.nan))
     index = weigh(unw, np.ones(X.shape, np.uint8), 10.0, np.zeros(X.shape, np.uint32))
-    np.testing.assert_array_equal(scaled_weights(1e-9)[index] > 0, NOISE > 1)
+    np.testing.assert_array_equal(scaled_weights(index, np.full(60, 1e-9)) > 0, NOISE > 1)
 
 
 def test_the_implied_coherence_is_the_mean_phasor_of_the_noise_on_any_slope():

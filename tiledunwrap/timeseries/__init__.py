@@ -2,5 +2,6 @@
 
 `taskgraph.py` lists the steps, and `passes.py` and `jobs.py` run them on scratch. The rest sees
 plain arrays: `network` (loops and short pairs), `weights`, `planes` (each pair's constant and
-ramp), `fit` (one phase per date, through `elimination`), and `cycles` (the final choice, in space).
+ramp), `fit` (one phase per date, through `elimination`), `cycles` (the final choice, in space)
+and `relabel`.
 """

@@ -7,69 +7,67 @@ from pixel to pixel, and would shatter a pair that was whole.
 
 import numpy as np
 
-from tiledunwrap.kernels.jit import Array, f32, inline, kernel
+from tiledunwrap.kernels.jit import Array, f32, inline, kernel, u64
 from tiledunwrap.kernels.network import bundle, cheapest_offsets
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.kernels.unionfind import connected
 
-CONFORMITY = 0.0
-"""In cycles, what each neighbour that moves alike is worth. Near a coin toss, that leaves a pixel
-where the pair's own filter put it, which saw more than eight pixels."""
+NOISY = 0.45
+"""Radians of expected noise from which a pixel may well lie half a cycle from the truth. In a
+quieter one, a difference from its neighbours is signal, and no reason to doubt the vote."""
 
 JUMP_COST = 16
 """The cost of a jump between two trusted pixels. To overrule the vote on a patch of n pixels costs
 √n of them, a straight cut across it. So time decides at a narrow neck, and space on open ground."""
 
 
-def choose_cycles(unw: Array, residual: Array, trusted: Array) -> Array:
+def noisy_coherence(nlooks: float | None) -> float:
+    """The coherence at which the Cramér-Rao bound on the phase's noise is `NOISY`; 1 if unknown."""
+    return 1.0 if nlooks is None else float((1 + 2 * nlooks * NOISY**2) ** -0.5)
+
+
+def choose_cycles(unw: Array, residual: Array, trusted: Array, noisy: Array) -> Array:
     """The int32 cycles to add to `unw`, given its `residual` from the fit in float32 radians."""
     voted: Array = np.rint(residual * f32(-1 / CYCLE)).astype(np.int32)
     if not voted.any():
         return voted
     cycles = voted.copy()
-    _settle_borders(np.pad(unw - residual, 1, constant_values=np.nan), unw, voted, cycles)
+    _settle_borders(unw, residual, noisy, voted, cycles)
     return _keep_whole(unw, cycles, trusted)
 
 
 @kernel
-def _settle_borders(fit: Array, unw: Array, voted: Array, cycles: Array) -> None:
-    """Let a pixel take a neighbour's cycles, if that brings it nearer to the fit around it.
-
-    `fit` has a margin of one pixel.
-    """
+def _settle_borders(unw: Array, residual: Array, noisy: Array, voted: Array, cycles: Array) -> None:
+    """Let a noisy pixel take a neighbour's cycles, if that brings it nearer to the fit around."""
     rows, cols = unw.shape
     for row in range(rows):
         up, down = max(row - 1, 0), min(row + 1, rows - 1)
         for col in range(cols):
             own, left, right = voted[row, col], max(col - 1, 0), min(col + 1, cols - 1)
-            around = voted[up, col], voted[down, col], voted[row, left], voted[row, right]
-            if around[0] == own and around[1] == own and around[2] == own and around[3] == own:
+            alike = (voted[up, col] == own) & (voted[down, col] == own)
+            if (
+                alike & (voted[row, left] == own) & (voted[row, right] == own)
+                or not noisy[row, col]
+            ):
                 continue
-            wanted = (_between_neighbours(fit, row + 1, col + 1) - unw[row, col]) / CYCLE
-            least = _misfit(own, wanted, around)
+            wanted = (_between_neighbours(unw, residual, row, col) - unw[row, col]) * f32(1 / CYCLE)
             for y, x in (up, col), (down, col), (row, left), (row, right):
-                misfit = _misfit(voted[y, x], wanted, around)
-                if unw[y, x] == unw[y, x] and misfit < least:
-                    cycles[row, col], least = voted[y, x], misfit
+                nearer = abs(f32(voted[y, x]) - wanted) < abs(f32(own) - wanted)
+                own = voted[y, x] if nearer & (unw[y, x] == unw[y, x]) else own
+            cycles[row, col] = own
 
 
 @inline
-def _misfit(cycles: int, wanted: float, around: tuple[int, ...]) -> float:
-    misfit = abs(cycles - wanted)
-    for other in around:
-        misfit -= CONFORMITY * (other == cycles)
-    return misfit
-
-
-@inline
-def _between_neighbours(fit: Array, row: int, col: int) -> float:
-    """The mean of the opposite neighbours that both have data, which no slope biases; or NaN."""
+def _between_neighbours(unw: Array, residual: Array, row: int, col: int) -> float:
+    """The mean fit of opposite neighbours that both have data, which no slope biases; or NaN."""
     total, count = f32(0), f32(0)
     for down, right in (0, 1), (1, 0), (1, 1), (1, -1):
-        both = fit[row + down, col + right] + fit[row - down, col - right]
-        if both == both:
-            total += both
-            count += f32(2)
+        if down <= row < unw.shape[0] - down and abs(right) <= col < unw.shape[1] - abs(right):
+            ahead, behind = (u64(row + down), u64(col + right)), (u64(row - down), u64(col - right))
+            both = unw[ahead] - residual[ahead] + unw[behind] - residual[behind]
+            if both == both:
+                total += both
+                count += f32(2)
     mean: float = total / count
     return mean
 

@@ -6,8 +6,10 @@ Arrays here are float32 (pairs, pixels).
 import numpy as np
 
 from tiledunwrap.kernels.jit import Array, f32, kernel, part, u64
+from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.timeseries.elimination import LANES, Plan, subtract_fit
 from tiledunwrap.timeseries.network import Loops
+from tiledunwrap.timeseries.weights import scaled_weights
 
 ROUNDS = np.array(
     [(1, 0), (0.5, 0), (0.3, 0), (0.3, 0), (0.3, 0), (0.3, 0.1), (0.3, 0.3), (0.5, 0.5), (1, 0.5)],
@@ -17,6 +19,26 @@ ROUNDS = np.array(
 the residual in radians. The first rounds approach the least absolute residuals, which is a weighted
 vote. That can leave a cycle shared between two pairs, so in the last ones outliers lose their pull.
 """
+
+RESIDUAL_STEP = CYCLE / 64
+"""Residuals are stored as int16 multiples of this, so a pair can move by up to 512 cycles."""
+
+_STRETCH = 1 << 17  # samples that are fitted together, so that they stay in the cache
+
+
+def residual_steps(plan: Plan, phase: Array, weight: Array, shares: Array) -> Array:
+    """The robust fit's residuals in `RESIDUAL_STEP`s, and 0 without data.
+
+    `weight` holds uint8 indices, and `shares` a factor for each pair.
+    """
+    steps, width = np.empty(phase.shape, np.int16), LANES * (_STRETCH // LANES // len(phase) + 1)
+    for start in range(0, phase.shape[1], width):
+        stretch = np.s_[:, start : start + width]
+        residual, weights = phase[stretch].copy(), scaled_weights(weight[stretch], shares)
+        subtract_dates(plan, residual, weights)
+        residual *= f32(1 / RESIDUAL_STEP) * (weights > 0)
+        steps[stretch] = np.rint(residual, out=residual).clip(-32767, 32767, out=residual)
+    return steps
 
 
 def subtract_dates(plan: Plan, phase: Array, weight: Array, *, robust: bool = True) -> None:
@@ -35,9 +57,8 @@ def _subtract_dates(plan: Plan, phase: Array, weight: Array, rounds: Array) -> N
         count = u64(min(LANES, pixels - start))
         for pair in range(pairs):
             for i in range(count):
-                value = phase[pair, u64(start) + i]
+                value, given[pair, i] = phase[pair, u64(start) + i], weight[pair, u64(start) + i]
                 residual[pair, i] = value if value == value else f32(0)
-                given[pair, i] = weight[pair, u64(start) + i]
         subtract_fit(plan, given, residual, links, dates)
         for number in range(rounds.shape[0]):
             _reweigh(given, residual, rounds[number, 0], rounds[number, 1], current)

@@ -49,10 +49,8 @@ def formed_job(store: Store, first: Job, second: Job, signs: tuple[int, int]) ->
 
 
 def corrected_job(alone: Job, stack: Job, number: int) -> Job:
-    """For pair `number` as it will be corrected, and then labelled like any unwrapped phase."""
-    folder = cast(Store, stack.store) / f"pair-{number}"
-    job = replace(alone, store=folder, options=replace(alone.options, method="given"))
-    return replace(job, inputs={**alone.inputs, "igram": job.image("corrected", np.float32)})
+    """For pair `number` once it is corrected, which depends on the whole `stack`."""
+    return replace(alone, store=cast(Store, stack.store) / f"pair-{number}")
 
 
 def _name(job: Job) -> str:

@@ -8,33 +8,34 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tiledunwrap.kernels.jit import Array, f32
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.finish import unw_of_tile
-from tiledunwrap.stages.inputs import read_window
-from tiledunwrap.stages.labels import Labels, conncomp_of_tile
+from tiledunwrap.stages.inputs import read_layers
+from tiledunwrap.stages.labels import Labels, conncomp_of_tile, stitched_flags
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.job import Job, record_name
 from tiledunwrap.tiling.records import Records
-from tiledunwrap.timeseries.cycles import choose_cycles
+from tiledunwrap.timeseries.cycles import choose_cycles, noisy_coherence
 from tiledunwrap.timeseries.elimination import Plan
-from tiledunwrap.timeseries.fit import misclosure, subtract_dates
+from tiledunwrap.timeseries.fit import RESIDUAL_STEP, misclosure, residual_steps
 from tiledunwrap.timeseries.network import Loops
 from tiledunwrap.timeseries.planes import find_planes, subtract_planes
+from tiledunwrap.timeseries.relabel import Relabelled, merge_relabelled, relabel_tile
 from tiledunwrap.timeseries.weights import WEIGHTS, scaled_weights, weigh
 
-BLOCK_DEPTH, LEAST_BLOCK = 6, 1 << 21
-"""A block holds this many tiles' worth of samples, about the memory that solving a tile takes."""
+BLOCK_DEPTH, LEAST_BLOCK = 10, 1 << 22
+"""A block holds this many tiles' worth of samples, or this many samples if that is more. At seven
+bytes each, they take the memory that solving a tile does."""
 
 SAMPLE_PIXELS, SAMPLE_VALUES = 2048, 1 << 21
 """The planes are found from this many pixels, or fewer if that would be more values than this."""
 
 SCOUTS = 32
 """So many pairs, spread over the stack, show where the ground is good enough to sample."""
-
-_RESIDUAL_STEP = CYCLE / 64  # a residual is stored as int16, up to 512 cycles
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,18 @@ def plan_blocks(grid: TileGrid, pairs: int) -> TileGrid:
 def weigh_tile(job: Job, box: Box, stitched: Stitch, labels: Labels) -> None:
     """Store a tile of a pair as it was unwrapped alone, with its weights."""
     unw, conncomp = unw_of_tile(job, stitched, 0.0, box), conncomp_of_tile(job, labels, box)
-    job.save("trusted", box, bits=np.packbits(conncomp > 0, axis=1))
+    labelled = np.packbits(conncomp > 0, axis=1)
+    job.save("trust", box, labelled=labelled, flags=stitched_flags(job, box, stitched))
     if "labelled" in job.inputs:  # by the program that unwrapped it
         conncomp *= job.inputs["labelled"].read(box)
-    corr = read_window(job.inputs, box)[1]
+    corr = read_layers(job.inputs, box)[1]
     job.save_image("unw", box, unw)
     job.save_image("weight", box, weigh(unw, corr, job.nlooks, conncomp))
+
+
+def seams_of(stitched: Stitch) -> Stitch:
+    """Only what the labels need, since it waits in memory until all pairs are fitted."""
+    return stitched._replace(offsets=[], gap_surface=None)
 
 
 class Candidates(NamedTuple):
@@ -84,10 +91,10 @@ class Candidates(NamedTuple):
 
 def scout_tile(job: Job, box: Box, stack: Stack, pairs: list[Records]) -> Candidates:
     """Pick pixels at random, as it were, with chances in proportion to their weights."""
-    total = np.zeros(box.shape)
+    total = np.zeros(box.shape, np.float32)
     for pair in pairs[:: -(-len(pairs) // SCOUTS)]:
         total += WEIGHTS.take(pair.get(record_name("weight", box))["pixels"])
-    running = np.cumsum(total)
+    running = np.cumsum(total, dtype=float)
     # Multiples of the golden ratio fall evenly, but never in step with the rows.
     places = np.arange(1, stack.sample_size + 1) * (5**0.5 - 1) / 2 % 1
     return Candidates(np.searchsorted(running, running[-1] * places), float(running[-1]))
@@ -117,48 +124,49 @@ def planes_of(
         np.array(np.divmod(pixels, box.shape[1])) + np.array([[box.top], [box.left]])
         for box, pixels in zip(job.grid, sample, strict=True)
     ]
-    weights = [scaled_weights(share)[i] for share, (_, i) in zip(stack.shares, pairs, strict=True)]
-    phases = np.stack([phase for phase, _ in pairs])
-    return find_planes(stack.plan, phases, np.stack(weights), *np.hstack(places))
+    phase, weight = (np.stack(each) for each in zip(*pairs, strict=True))
+    return find_planes(stack.plan, phase, scaled_weights(weight, stack.shares), *np.hstack(places))
 
 
 def fit_block(job: Job, block: Box, stack: Stack, pairs: list[Records], planes: Array) -> None:
     """Store each pair's residual from the fit of the dates, and the misclosure as it stands."""
     phase = _read_phases(job, block, pairs, "unw", planes)
     job.save_image("misclosure_before", block, misclosure(stack.loops, phase).reshape(block.shape))
-    weight, index = np.empty_like(phase), np.empty(block.shape, np.uint8)
-    tables = {share: scaled_weights(share) for share in set(stack.shares)}
-    name, window = _place(job, "weight", block)
-    for pair, share, row in zip(pairs, stack.shares, weight, strict=True):
-        pair.copy(name, "pixels", window, index)
-        tables[share].take(index.ravel(), out=row, mode="clip")
-    subtract_dates(stack.plan, phase, weight)
-    del weight
-    residual = phase[: stack.count]
-    residual *= f32(1 / _RESIDUAL_STEP)
-    np.rint(np.nan_to_num(residual, copy=False), out=residual).clip(-32767, 32767, out=residual)
-    job.save_image("residual", block, residual.astype(np.int16))
+    weight = _read_block(job, block, pairs, "weight", np.uint8).reshape(phase.shape)
+    residual = residual_steps(stack.plan, phase, weight, stack.shares)
+    job.save_image("residual", block, residual[: stack.count])
 
 
-class Changes(NamedTuple):
-    """Numbers of pixels."""
+class Corrected(NamedTuple):
+    """What is known of a corrected tile."""
 
     changed: int
+    """The number of pixels that moved."""
     valid: int
+    labels: Relabelled
 
 
-def correct_tile(job: Job, box: Box, alone: Job, fit: Job, stack: Stack, number: int) -> Changes:
-    """Store a tile of pair `number`, corrected. `alone` unwrapped it; `fit` holds the residuals."""
-    unw = alone.load("unw", box)["pixels"]
-    trusted = np.unpackbits(alone.load("trusted", box)["bits"], axis=1, count=box.shape[1])
+def correct_tile(job: Job, box: Box, alone: Job, fit: Job, stack: Stack, number: int) -> Corrected:
+    """Correct and label a tile of pair `number`. `alone` unwrapped it; `fit` has the residuals."""
+    unw, trust = alone.load("unw", box)["pixels"], alone.load("trust", box)
+    labelled = np.unpackbits(trust["labelled"], axis=1, count=box.shape[1])
     steps = np.empty(box.shape, np.int16)
     for block in stack.blocks.touching(box):
         row, target = (slice(number, number + 1), slice(None)), steps[block.within(box)]
         fit.store.copy(record_name("residual", block), "pixels", row, target.reshape(1, -1))
-    valid = np.isfinite(unw)
-    cycles = choose_cycles(unw, steps * valid * f32(_RESIDUAL_STEP), trusted) * valid
-    job.save_image("corrected", box, unw + cycles.astype(np.float32) * f32(CYCLE))
-    return Changes(int(np.count_nonzero(cycles)), int(np.count_nonzero(valid)))
+    # What comes with a phase-linked stack is the coherence of its fit, which has no looks.
+    nlooks = alone.nlooks if stack.count == stack.shares.size else None
+    noisy = read_layers(alone.inputs, box)[1] <= 255 * noisy_coherence(nlooks)
+    cycles = choose_cycles(unw, steps * f32(RESIDUAL_STEP), labelled, noisy)
+    unw += np.multiply(cycles, f32(CYCLE), dtype=np.float32)
+    job.save_image("corrected", box, unw)
+    kinds = alone.load("tile", box, "cells")["cells"]
+    labels = relabel_tile(job, box, unw, cycles, trust["flags"], kinds)
+    return Corrected(int(np.count_nonzero(cycles)), int(np.count_nonzero(unw == unw)), labels)
+
+
+def labels_of(job: Job, tiles: list[Corrected], stitched: Stitch) -> Labels:
+    return merge_relabelled(job, [tile.labels for tile in tiles], stitched)
 
 
 def check_block(job: Job, block: Box, stack: Stack, pairs: list[Records], planes: Array) -> None:
@@ -177,7 +185,7 @@ def zero_of(
     """
     if reference is not None:
         row, col = reference
-        return float(job.inputs["igram"].read(Box(row, row + 1, col, col + 1))[0, 0])
+        return float(job.image("corrected", np.float32).read(Box(row, row + 1, col, col + 1))[0, 0])
     rows, cols = job.grid.shape
     return CYCLE * round(planes[number] @ (1, rows / 2, cols / 2) / CYCLE) if wrapped else 0.0
 
@@ -193,21 +201,22 @@ def image_tile(job: Job, name: str, stack: Stack, box: Box) -> Array:
     return np.vstack([job.load(name, block)["pixels"] for block in stack.blocks.touching(box)])
 
 
-def share_changed(tiles: list[Changes]) -> float:
+def share_changed(tiles: list[Corrected]) -> float:
     return sum(tile.changed for tile in tiles) / max(sum(tile.valid for tile in tiles), 1)
 
 
 def _read_phases(job: Job, block: Box, pairs: list[Records], image: str, planes: Array) -> Array:
     """float32 (pairs, pixels), less the planes."""
-    phase = np.empty((len(pairs), *block.shape), np.float32)
-    name, window = _place(job, image, block)
-    for pair, target in zip(pairs, phase, strict=True):
-        pair.copy(name, "pixels", window, target)
+    phase = _read_block(job, block, pairs, image, np.float32)
     subtract_planes(phase, planes, *np.ogrid[block.slices])
     return phase.reshape(len(pairs), -1)
 
 
-def _place(job: Job, image: str, block: Box) -> tuple[str, tuple[slice, slice]]:
-    """The record of a pair's `image` that holds a block, and where in it the block lies."""
+def _read_block(job: Job, block: Box, pairs: list[Records], image: str, dtype: DTypeLike) -> Array:
+    """(pairs, rows, cols) of an image that each pair has stored tile by tile."""
     (tile,) = job.grid.touching(block)
-    return record_name(image, tile), block.within(tile)
+    name, window = record_name(image, tile), block.within(tile)
+    pixels = np.empty((len(pairs), *block.shape), dtype)
+    for pair, target in zip(pairs, pixels, strict=True):
+        pair.copy(name, "pixels", window, target)
+    return pixels

@@ -55,14 +55,12 @@ class _Steps(LazyPipeline):
     """The steps of one pair, or with no `name` of the whole stack. Their errors name the pair."""
 
     name: str = ""
-    prefix: str = ""
-    """Tells the stages that label a corrected pair from those that unwrapped it."""
 
     def schedule(
         self, stage: str, function: Callable[..., T], calls: Sequence[tuple[object, ...]]
     ) -> list[T]:
         self.graph.subject = self.name and f"pair {self.name}"
-        results = super().schedule(self.prefix + stage, function, calls)
+        results = super().schedule(stage, function, calls)
         self.graph.subject = ""
         return results
 
@@ -89,12 +87,12 @@ def build_stack(
         pairs = [replace(pair, job=pair.done([checked])) for pair in pairs]
     whole, stack, formed = _plan(store, pairs, given.dates[given.network], wrapped)
 
-    reports, weighed = scratch.store / f"reports-{graph.token}", []
-    for number, pair in enumerate(pairs + formed):
+    weighed, seams = [], []
+    for pair in pairs + formed:
         _, stitched, _, labels = pair.solve()
-        if number < len(pairs):
-            labels = graph.add("report", save_report, reports, f"{number:06}", labels)
-        weighed.append(pair.done(pair.each("weigh", passes.weigh_tile, stitched, labels)))
+        seams.append(graph.add("seams", passes.seams_of, stitched))
+        stored = pair.each("weigh", passes.weigh_tile, stitched, labels)
+        weighed.append(pair.done([*stored, seams[-1]]))  # so that `stitched` is let go by then
 
     blocks = passes.plan_blocks(grid, len(weighed))
     stores = graph.add("wait", _stores, weighed)
@@ -104,6 +102,7 @@ def build_stack(
     planes = whole.once("planes", passes.planes_of, stack, sample, values)
     fitted = whole.done(whole.each("fit", passes.fit_block, stack, stores, planes, grid=blocks))
 
+    reports = scratch.store / f"reports-{graph.token}"
     phases: dict[int, tuple[object, ...]] = {}
     components: dict[int, tuple[object, ...]] = {}
     corrected, changes = [], list[object]([0.0] * len(given.names))
@@ -111,10 +110,11 @@ def build_stack(
         pair = replace(alone, job=alone.once("open", jobs.corrected_job, whole.job, number))
         tiles = pair.each("correct", passes.correct_tile, alone.job, fitted, stack, number)
         corrected.append(job := pair.done(tiles))
-        relabel = replace(pair, job=job, options=replace(options, method="given"), prefix="re")
+        labels = pair.once("relabel", passes.labels_of, tiles, seams[number])
+        labels = graph.add("report", save_report, reports, f"{number:06}", labels)
         zero = graph.add("zero", passes.zero_of, job, planes, number, reference, wrapped)
         phases[index] = passes.corrected_tile, job, zero
-        components[index] = conncomp_of_tile, job, relabel.solve().labels
+        components[index] = conncomp_of_tile, job, labels
         changes[index] = graph.add("count", passes.share_changed, tiles)
     for index in given.alone:
         done = opened[index].solve()

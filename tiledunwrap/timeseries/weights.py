@@ -3,10 +3,17 @@
 import numpy as np
 
 from tiledunwrap.kernels.blur import local_mean
-from tiledunwrap.kernels.jit import Array, f32, inline, kernel
+from tiledunwrap.kernels.jit import Array, f32, inline, kernel, u64
 
 RADIUS = 2
-"""Coherence and roughness are means over 5 x 5 pixels: steady, yet no wider than narrow land."""
+"""Coherence is a mean over 5 x 5 pixels: steady, yet no wider than narrow land."""
+
+ROUGHNESS_RADIUS = 5
+"""Roughness is a mean over 11 x 11. Aliased fringes can look smooth, but seldom far from a cut."""
+
+ROUGHNESS_POWER = 1.5
+"""The weight falls with this power of the variance. Long pairs alias alike, so one smooth pair must
+outvote several rough ones. At 2, noisy ground would reach the least weight, and tie with noise."""
 
 LEAST_VARIANCE = 0.1
 """In rad². Phase that is quieter than this is no safer from a wrong cycle."""
@@ -20,13 +27,15 @@ LONE_BEND = 5.0
 QUALITY_RANGE = 0.003, 0.9
 """Debiased squared coherence is clipped to this: its estimate cannot tell more at either end."""
 
-LABEL_FACTORS = 0.03, 1.0, 0.1
+LABEL_FACTORS = 0.1, 1.0, 0.2
 """For label 0, the largest component, and the others, whose level across a gap is only a guess."""
 
 WEIGHTS = np.concatenate([[0], np.geomspace(1e-5, 1, 255)]).astype(np.float32)
 """A weight is stored as its index here. A wider range would outrun the fit's single precision."""
 
 _UNIT = 1 << 15  # int16 steps from 0 to the largest bend, or to a coherence of 1
+_COARSER = 4  # bits of those that the tables of factors leave out
+_SQUARES = (np.linspace(0, 1, 256) ** 2 * (_UNIT - 1)).astype(np.int16)
 
 
 def weigh(unw: Array, corr: Array, nlooks: float | None, conncomp: Array) -> Array:
@@ -36,41 +45,55 @@ def weigh(unw: Array, corr: Array, nlooks: float | None, conncomp: Array) -> Arr
     is None. It falls where `unw` is rough, as it is in noise, along cuts and where fringes alias.
     """
     valid = np.isfinite(unw).view(np.uint8)
-    weight = f32(LEAST_VARIANCE) / (_variance(unw) + f32(LEAST_VARIANCE))
-    weight *= np.take(np.array(LABEL_FACTORS, np.float32), conncomp, mode="clip")
-
-    quality = f32(0.5)
-    if nlooks is not None:
-        squares = (np.linspace(0, 1, 256) ** 2 * (_UNIT - 1)).astype(np.int16)
-        quality = local_mean(squares.take(corr * valid), valid, RADIUS) * f32(1 / _UNIT)
-        quality = np.clip((quality * f32(nlooks) - 1) * f32(1 / (nlooks - 1)), *QUALITY_RANGE)
-    best = QUALITY_RANGE[1]
-    weight *= np.sqrt(quality / (1 - quality) * f32((1 - best) / best))
-
-    steps = np.log(np.clip(weight, WEIGHTS[1], 1)) * f32(-254 / np.log(WEIGHTS[1]))
-    index: Array = (steps + f32(255.5)).astype(np.uint8) * valid
-    return index
-
-
-def scaled_weights(share: float) -> Array:
-    """`WEIGHTS` for a pair that counts for only a `share`, kept within their range."""
-    scaled: Array = np.maximum(WEIGHTS * f32(share), WEIGHTS[1]) * (WEIGHTS > 0)
-    return scaled
+    squares = local_mean(_SQUARES.take(corr) * valid, valid, RADIUS)
+    levels = np.linspace(0, 1, _UNIT >> _COARSER)
+    variance = levels * LARGEST_BEND / 6
+    quality = np.full(levels.size, 0.5) if nlooks is None else (levels * nlooks - 1) / (nlooks - 1)
+    snr = 1 / (1 / quality.clip(*QUALITY_RANGE) - 1)
+    factors = (
+        (LEAST_VARIANCE / (variance + LEAST_VARIANCE)) ** ROUGHNESS_POWER,
+        np.sqrt(snr * (1 / QUALITY_RANGE[1] - 1)),
+        np.array(LABEL_FACTORS),
+    )
+    steps = tuple((np.log(each) * 254 / np.log(WEIGHTS[1])).astype(np.float32) for each in factors)
+    bends = _mean_bends(unw, valid, ROUGHNESS_RADIUS)
+    _lower(bends.ravel(), squares.ravel(), conncomp.ravel(), steps, valid.ravel())
+    return valid
 
 
-def _variance(unw: Array) -> Array:
-    """The float32 variance in rad² of the noise around each pixel, whatever the slope."""
+@kernel
+def _lower(
+    bends: Array, squares: Array, labels: Array, steps: tuple[Array, ...], index: Array
+) -> None:
+    """Where `index` is 1, make it the highest, less the `steps` that three tables give."""
+    for i in range(index.size):
+        down = steps[0][u64(bends[i] >> _COARSER)] + steps[1][u64(squares[i] >> _COARSER)]
+        down += steps[2][min(labels[i], np.uint32(2))]
+        index[i] *= np.uint8(max(f32(255.5) - down, f32(1)))
+
+
+def scaled_weights(index: Array, shares: Array) -> Array:
+    """The weights of (pairs, pixels), where each pair counts for its share, within their range."""
+    weights: Array = WEIGHTS.take(index)
+    if (lesser := np.flatnonzero(shares != 1)).size:
+        scaled = np.maximum(weights[lesser] * shares[lesser, None].astype(np.float32), WEIGHTS[1])
+        weights[lesser] = scaled * (index[lesser] > 0)
+    return weights
+
+
+def _mean_bends(unw: Array, valid: Array, radius: int) -> Array:
+    """int16, up to `_UNIT` for the `LARGEST_BEND`. No slope changes them."""
     bends = np.empty(unw.shape, np.int16)
     _bends(np.pad(unw, 1, constant_values=np.nan), bends)
-    mean = local_mean(bends, np.isfinite(unw).view(np.uint8), RADIUS)
-    variance: Array = mean * f32(LARGEST_BEND / _UNIT / 6)
-    return variance
+    return local_mean(bends, valid, radius)
 
 
 def implied_coherence(unw: Array) -> Array:
     """The length of the mean phasor of Gaussian noise with the variance that `unw` shows."""
-    coherence: Array = np.exp(_variance(unw) * f32(-0.5))
-    coherence[~np.isfinite(unw)] = np.nan
+    valid = np.isfinite(unw)
+    variance = _mean_bends(unw, valid.view(np.uint8), RADIUS) * f32(LARGEST_BEND / _UNIT / 6)
+    coherence: Array = np.exp(variance * f32(-0.5))
+    coherence[~valid] = np.nan
     return coherence
 
 
