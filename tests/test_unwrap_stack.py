@@ -94,12 +94,20 @@ def test_any_network_of_clean_pairs_comes_out_right_with_loops_that_close(pairs)
     np.testing.assert_allclose(matrix @ np.linalg.lstsq(matrix, pixel)[0], pixel, atol=1e-3)
 
 
+@pytest.mark.parametrize("pairs", [nearest(3, 2), np.array([(0, 1), (0, 2), (0, 3)])])
+def test_a_prior_carries_fringes_that_alias_in_every_pair(pairs):
+    steep = np.diff(pairs)[..., None] * np.linspace(0, 4.5 * 47, 48, dtype=np.float32)
+    truth = smooth_pairs(pairs) + steep
+    stack = stack_of(pairs, igram=np.exp(1j * truth), prior=np.broadcast_to(steep, truth.shape))
+    assert spread(unwrap_stack(stack)["unw"], truth) < 1e-3
+
+
 def test_order_and_direction_are_kept_and_change_nothing():
     order = np.random.default_rng(0).permutation(len(PAIRS))
     turned = (order % 2 == 0)[:, None]
     pairs, sign = np.where(turned, PAIRS[order, ::-1], PAIRS[order]), 1 - 2 * turned[..., None]
     stack = stack_of(pairs, unw=planted()[order] * sign).transpose("y", "pair", "x")
-    result = unwrap_stack(stack.assign_coords(bperp=("pair", order)))
+    result = unwrap_stack(stack.assign(bperp=("pair", order)))
     assert result["unw"].dims == stack["unw"].dims
     np.testing.assert_allclose(result["unw"].transpose("pair", ...), TRUTH[order] * sign, atol=1e-5)
     np.testing.assert_array_equal(result["bperp"], order)

@@ -53,9 +53,9 @@ def unwrap_stack(
         A Dataset on (`pair`, rows, cols), such as `read_stack` returns, with the datetime
         coordinates `reference_date` and `secondary_date` along `pair`. Up to 5,000 pairs may come
         in any order, and with either date first. It holds `igram` (complex, or radians), or else
-        `unw` (radians, NaN without data) with perhaps its `conncomp`. It may hold `corr` and
-        `mask`, with or without `pair`. Pairs that a coordinate `dropped` marks take no part: they
-        keep the stack's `unw` or, if there is none, are unwrapped alone.
+        `unw` (radians, NaN without data) with perhaps its `conncomp`. It may hold `corr`, `mask`
+        and `prior`, with or without `pair`. Pairs that a coordinate `dropped` marks take no part:
+        they keep the stack's `unw` or, if there is none, are unwrapped alone.
     nlooks
         The number of looks behind `corr`. By default it is the stack's attribute, or estimated.
     method, guide
@@ -66,7 +66,7 @@ def unwrap_stack(
         A pixel at which a constant makes every pair 0: (row, col), or coordinates such as
         `{"y": 37.2, "x": 15.1}`. The correction needs none. Pairs without data there are an error.
     scratch
-        As for `unwrap`, but a stack needs about 19 bytes for each pixel of each pair.
+        As for `unwrap`, but a stack needs about 17 bytes for each pixel of each pair.
 
     Returns
     -------

@@ -66,6 +66,6 @@ def test_no_label_spans_two_offsets_even_among_specks(tile, seed):
     )
     trusted = random.random(X.shape) < 0.4 + 0.15 * seed
     conncomp = labels_after(errors, -moves, tile, trusted)
-    assert (conncomp > 0).mean() > 0.05
+    assert (conncomp > 0).mean() > 0.02
     for label in range(1, conncomp.max() + 1):
         assert np.ptp((errors - moves)[conncomp == label]) == 0

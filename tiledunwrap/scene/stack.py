@@ -54,9 +54,9 @@ def as_stack(stack: Any, nlooks: Any = None) -> CheckedStack:
     _check_pairs(pairs, names, dropped)
 
     # Whatever describes the pairs or the map, such as baselines, goes on to the result.
-    extras = [name for name, each in stack.data_vars.items() if set(each.dims) <= {"pair"}]
     mapping = grid_mapping(stack[phase], stack)
-    stack = stack.set_coords([name for name in extras if name in (*_DATES, "dropped", mapping)])
+    kept = [key for key, each in stack.items() if each.dims == ("pair",) or key == mapping]
+    stack = stack.set_coords(kept).drop_vars("changed", errors="ignore")  # an earlier run's
 
     def scene_of(name: str, *others: str) -> xr.Dataset:
         layers = stack.drop_vars([key for key in stack.data_vars if key not in (name, *others)])
@@ -65,7 +65,7 @@ def as_stack(stack: Any, nlooks: Any = None) -> CheckedStack:
             raise InputError(f"{name} must be on (pair, rows, cols), not {stack[name].dims}")
         return scene
 
-    scene, unw, conncomp = scene_of(phase, "corr", "mask"), None, None
+    scene, unw, conncomp = scene_of(phase, "corr", "mask", "prior"), None, None
     if "unw" in stack.data_vars:
         unw = (scene if phase == "unw" else scene_of("unw"))["igram"].data
         if "conncomp" in stack.data_vars:

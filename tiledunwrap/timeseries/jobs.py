@@ -12,10 +12,11 @@ import numpy as np
 import xxhash
 
 from tiledunwrap.errors import InputError, listed
-from tiledunwrap.kernels.jit import Array, f32
-from tiledunwrap.kernels.phase import CYCLE
+from tiledunwrap.kernels.jit import Array
+from tiledunwrap.kernels.phase import wrap
 from tiledunwrap.scratch.records import Store
 from tiledunwrap.stages.inputs import read_layers, read_window
+from tiledunwrap.stages.validation import measure_noise
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Image, Job
 
@@ -40,12 +41,16 @@ def stack_job(store: Store, pairs: list[Job], dates: Array) -> Job:
 def formed_job(store: Store, first: Job, second: Job, signs: tuple[int, int]) -> Job:
     """For a short pair, whose layers are formed from its two parents whenever they are read."""
     inputs: dict[str, Image] = {
-        "igram": _FormedPhase((first.inputs["igram"], second.inputs["igram"]), signs),
+        "igram": _FormedPhase((first.inputs["igram"], second.inputs["igram"]), signs, True),
         "corr": _FormedCoherence((first.inputs, second.inputs)),
     }
+    if "prior" in first.inputs:
+        priors = first.inputs["prior"], second.inputs["prior"]
+        inputs["prior"] = _FormedPhase(priors, signs, False)
     nlooks = min(first.nlooks, second.nlooks) if first.nlooks and second.nlooks else None
     folder = _folder(store, _name(first), _name(second), signs)
-    return Job(folder, first.grid, first.options, inputs, nlooks)
+    noise = measure_noise(inputs, first.grid.shape)
+    return Job(folder, first.grid, first.options, inputs, nlooks, noise=noise)
 
 
 def corrected_job(alone: Job, stack: Job, number: int) -> Job:
@@ -63,17 +68,17 @@ def _folder(store: Store, *sources: object) -> Store:
 
 @dataclass(frozen=True)
 class _FormedPhase:
-    """The wrapped sum of the parents' phases, each times its sign."""
+    """The sum of the parents' phases, each times its sign."""
 
     parents: tuple[Image, Image]
     signs: tuple[int, int]
+    wrapped: bool
 
     def read(self, window: Box, every: int = 1) -> Array:
         first, second = (parent.read(window, every) for parent in self.parents)
         with np.errstate(invalid="ignore"):  # infinity means no data, as the NaN that it gives does
             phase: Array = self.signs[0] * first + self.signs[1] * second
-            phase -= f32(CYCLE) * np.rint(phase / f32(CYCLE))
-        return phase
+            return wrap(phase) if self.wrapped else phase
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The network of a stack: dates joined by pairs. A pair is a row of two dates' numbers."""
 
 from collections import deque
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +63,9 @@ def short_pairs(pairs: Array, loops: Loops) -> list[ShortPair]:
     formed = []
     for hub, neighbours in _neighbours(pairs).items():
         dates = sorted([hub, *(date for date, pair in neighbours.items() if pair not in looped)])
-        for (i, a), (j, b) in combinations(enumerate(dates), 2):
-            if j - i <= SHORT_REACH and not a <= hub <= b:
+        near = ((a, b) for i, a in enumerate(dates, 1) for b in dates[i : i + SHORT_REACH])
+        for a, b in near:
+            if not a <= hub <= b:
                 first, second = neighbours[a], neighbours[b]
                 signs = 1 if pairs[first, 0] == a else -1, 1 if pairs[second, 1] == b else -1
                 formed.append(ShortPair((a, b), (first, second), signs))

@@ -64,15 +64,17 @@ def plan_blocks(grid: TileGrid, pairs: int) -> TileGrid:
     return TileGrid((*(r for a, b in tops for r in range(a, b, rows)), grid.shape[0]), grid.cols)
 
 
-def weigh_tile(job: Job, box: Box, stitched: Stitch, labels: Labels) -> None:
+def weigh_tile(job: Job, box: Box, stitched: Stitch, level: float, labels: Labels) -> None:
     """Store a tile of a pair as it was unwrapped alone, with its weights."""
-    unw, conncomp = unw_of_tile(job, stitched, 0.0, box), conncomp_of_tile(job, labels, box)
+    unw, conncomp = unw_of_tile(job, stitched, level, box), conncomp_of_tile(job, labels, box)
     labelled = np.packbits(conncomp > 0, axis=1)
     job.save("trust", box, labelled=labelled, flags=stitched_flags(job, box, stitched))
     if "labelled" in job.inputs:  # by the program that unwrapped it
         conncomp *= job.inputs["labelled"].read(box)
     corr = read_layers(job.inputs, box)[1]
     job.save_image("unw", box, unw)
+    if "filled_prior" in job.inputs:  # what the prior explains is not rough
+        unw -= job.inputs["filled_prior"].read(box)
     job.save_image("weight", box, weigh(unw, corr, job.nlooks, conncomp))
 
 

@@ -1,6 +1,6 @@
 """A stack as one dask graph. `build_stack` is the recipe."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from tiledunwrap.kernels.jit import Array
 from tiledunwrap.methods import recipe_of
 from tiledunwrap.scratch.folder import Scratch
 from tiledunwrap.scratch.records import Store
-from tiledunwrap.stages.finish import Finished, finish, unw_of_tile
+from tiledunwrap.stages.finish import Finished, unw_of_tile
 from tiledunwrap.stages.labels import conncomp_of_tile
+from tiledunwrap.stages.run import run
 from tiledunwrap.stages.staging import stage_input
 from tiledunwrap.taskgraph import LazyPipeline, open_job, save_report
 from tiledunwrap.tiling.graph import Graph
@@ -28,7 +29,7 @@ from tiledunwrap.timeseries.network import find_loops, pair_shares, short_pairs
 @dataclass(frozen=True)
 class StackInput:
     layers: Mapping[str, Array | da.Array]
-    """`igram`, which the method `given` takes to be unwrapped, and perhaps `corr` and `mask`."""
+    """`igram`, which the method `given` takes to be unwrapped, and any other layers."""
     labelled: Array | da.Array | None
     """Where the program that unwrapped the pairs trusted them."""
     dates: Array
@@ -64,8 +65,8 @@ class _Steps(LazyPipeline):
         self.graph.subject = ""
         return results
 
-    def solve(self) -> Finished:
-        return finish(self, recipe_of(self.options.method)(self))
+    def solve(self, roles: Container[str]) -> Finished:
+        return run(self, recipe_of(self.options.method), roles)
 
     def done(self, results: Sequence[object]) -> Job:
         """The job, once these results are there."""
@@ -89,9 +90,9 @@ def build_stack(
 
     weighed, seams = [], []
     for pair in pairs + formed:
-        _, stitched, _, labels = pair.solve()
+        solved, stitched, level, labels = pair.solve(given.layers)
         seams.append(graph.add("seams", passes.seams_of, stitched))
-        stored = pair.each("weigh", passes.weigh_tile, stitched, labels)
+        stored = replace(pair, job=solved).each("weigh", passes.weigh_tile, stitched, level, labels)
         weighed.append(pair.done([*stored, seams[-1]]))  # so that `stitched` is let go by then
 
     blocks = passes.plan_blocks(grid, len(weighed))
@@ -117,7 +118,7 @@ def build_stack(
         components[index] = conncomp_of_tile, job, labels
         changes[index] = graph.add("count", passes.share_changed, tiles)
     for index in given.alone:
-        done = opened[index].solve()
+        done = opened[index].solve(given.layers)
         phases[index] = unw_of_tile, done.job, done.stitched, done.reference_phase
         components[index] = conncomp_of_tile, done.job, done.labels
 
