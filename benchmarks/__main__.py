@@ -2,7 +2,7 @@
 
     python -m benchmarks [SECTION ...] [--folder DIR] [--seeds N] [--scores FILE]
 
-Without a section it runs all but `huge`, which takes about 30 GB of disk.
+Without a section it runs all but `huge`, which takes about 30 GB of disk. `stacks` takes 45 GB.
 """
 
 import argparse
@@ -21,6 +21,7 @@ import tiledunwrap as tu
 from benchmarks.children import SOLVERS, mirrored
 from benchmarks.measuring import command, print_table, python
 from benchmarks.peers import SEEDS, peers
+from benchmarks.stacks import stacks
 from tiledunwrap.simulation import wrong_cycles
 
 FULL = 22000, 10600
@@ -210,7 +211,9 @@ def huge(folder):
 
 
 def main():
-    sections = {each.__name__: each for each in (peers, timing, sizes, settings, stages, huge)}
+    sections = {
+        each.__name__: each for each in (peers, timing, sizes, settings, stages, stacks, huge)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--folder", type=Path, help="keep the scenes here for the next run")
