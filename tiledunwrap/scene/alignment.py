@@ -102,9 +102,12 @@ def _other_crs(layer: xr.DataArray, igram: xr.DataArray) -> "tuple[CRS, CRS] | N
     )
     if own is None or wanted is None:
         return None
-    # Headers describe one system in many wordings, so compare only the projections.
-    same = own.is_geographic == wanted.is_geographic and _projection(own) == _projection(wanted)
-    return None if same else (own, wanted)
+    return None if same_projection(own, wanted) else (own, wanted)
+
+
+def same_projection(own: "CRS", wanted: "CRS") -> bool:
+    """Headers describe one system in many wordings, so only the projections are compared."""
+    return own.is_geographic == wanted.is_geographic and _projection(own) == _projection(wanted)
 
 
 def _projection(crs: "CRS") -> list[float]:

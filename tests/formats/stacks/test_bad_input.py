@@ -101,6 +101,18 @@ def test_repeats_and_names_without_dates(stray, words, how, tmp_path):
     assert read_stack(source[how], skip_bad=True).sizes["pair"] == 5
 
 
+@pytest.mark.parametrize("left", ["zip", "link"])
+def test_a_pair_that_is_only_an_archive_or_a_dead_link(left, tmp_path):
+    folder = sorted(folders.hyp3(tmp_path).iterdir())[2]
+    shutil.rmtree(folder)
+    if left == "zip":
+        folder.with_suffix(".zip").touch()
+    else:
+        folder.symlink_to(tmp_path / "gone")
+    with pytest.raises(InputError, match=rf"{NAMES[2]}.*{folder.name}.*(unpack|leads nowhere)"):
+        read_stack(tmp_path)
+
+
 def test_every_fault_is_in_one_message(tmp_path):
     home = folders.licsar(tmp_path)
     files = [home / name / f"{name}.geo.diff_pha.tif" for name in NAMES]
@@ -108,6 +120,8 @@ def test_every_fault_is_in_one_message(tmp_path):
     cut_short(files[4])
     with pytest.raises(InputError, match=f"{files[1]} does not exist; {files[4]} is cut short"):
         read_stack(files)
+    with pytest.raises(InputError, match=f"{files[0]} is given twice"):
+        read_stack([files[0], files[2], files[0]])
 
 
 def test_damage_that_shows_only_in_the_work(tmp_path, caplog):
@@ -140,6 +154,9 @@ def test_nothing_to_read(tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             read_stack(source)
+    (tmp_path / f"{NAMES[0]}.zip").touch()
+    with pytest.raises(InputError, match=r"unpack .*\.zip"):
+        read_stack(tmp_path)
     with pytest.raises(InputError, match="no unwrapped phase"):
         read_stack(folders.dolphin(tmp_path) / "interferograms", unwrapped=True)
     with pytest.raises(InputError, match="cut short"):

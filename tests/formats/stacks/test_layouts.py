@@ -6,6 +6,7 @@ import dask
 import h5py
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -150,6 +151,33 @@ def test_masks_are_used_only_if_named(tmp_path, caplog):
     assert "corr" not in stack
 
 
+@pytest.mark.parametrize("invert", [False, True])
+def test_a_mask_on_another_grid_is_resampled(invert, tmp_path):
+    fine = np.kron(invert != VALID, np.ones((3, 3), "u1"))[:, :-9]
+    step = samples.STEP / 3
+    place = rasterio.Affine(step, 0, samples.WEST, 0, -step, samples.NORTH)
+    mask = samples.geotiff(tmp_path / "land.tif", fine, transform=place)
+    stack = read_stack(folders.licsar(tmp_path), mask=mask, invert_mask=invert)
+    assert_array_equal(stack["mask"], VALID & (np.arange(samples.COLS) < samples.COLS - 3))
+
+
+def test_other_units_and_masks_of_what_is_invalid(tmp_path):
+    layers = {"igram": np.degrees(PHASE), "corr": 100 * CORR, "mask": 1 - folders.LABELS}
+    for k, name in enumerate(NAMES):
+        for kind, values in layers.items():
+            np.save(tmp_path / f"{name}.{kind}.npy", values[k])
+    units = {"cycle": 360, "corr_max": 100, "invert_mask": True}
+    files = read_stack(tmp_path, mask=f"{tmp_path}/*.mask.npy", **units)
+    store = files.assign({kind: files[kind].copy(data=values) for kind, values in layers.items()})
+    store.to_netcdf(tmp_path / "stack.nc")
+    for stack in files, read_stack(tmp_path / "stack.nc", **units):
+        assert_phase(stack, "igram")
+        assert_corr(stack)
+        assert_array_equal(stack["mask"], folders.LABELS)
+    with pytest.raises(InputError, match="there is no mask"):
+        read_stack(tmp_path, **units)
+
+
 def test_a_phase_linked_folder_shares_its_temporal_coherence(tmp_path):
     for k in 0, 1:
         samples.geotiff(tmp_path / f"{NAMES[k]}.int.tif", folders.IGRAM[k])
@@ -192,6 +220,53 @@ def test_pairs_that_were_moved_aside_are_out_and_two_stacks_are_refused(tmp_path
     shutil.copytree(home, tmp_path / "GEOC_old")
     with pytest.raises(InputError, match=r"several stacks, in .*GEOC, .*GEOC_old"):
         read_stack(tmp_path)
+
+
+def test_archives_backups_links_and_strays_do_not_count(tmp_path):
+    home = folders.hyp3(tmp_path / "quake [1] 20200101_20200301")
+    for number, folder in enumerate(sorted(home.iterdir())):
+        folder.with_suffix(".zip").touch()
+        for ending in ".bak", ".part", "~", ".xml":
+            (folder / f"{folder.name}_unw_phase.tif{ending}").touch()
+        if number == 1:  # unzipped into a folder of its own name
+            shutil.move(folder.rename(tmp_path / "a"), folder.parent / folder.name / folder.name)
+        if number == 2:
+            folder.symlink_to(folder.rename(tmp_path / "elsewhere"))
+    samples.geotiff(home / f"{NAMES[0]}.geo.unw.tif", folders.ONES)
+    (home / "here").symlink_to(home)
+    stack = read_stack(home)
+    assert_phase(stack, "unw")
+    assert_corr(stack)
+
+
+def test_a_mosaic_is_preferred_to_its_bursts(tmp_path):
+    for burst in "t087_185683_iw2", "t087_185684_iw2":
+        for _, name, folder in folders.each(tmp_path, f"{burst}/interferograms"):
+            (folder / f"{name}.int.tif").touch()
+    assert_phase(read_stack(folders.dolphin(tmp_path)), "igram")
+
+
+@pytest.mark.parametrize(("best", "other"), [("filt", "raw"), ("diff", "a"), ("VV", "VH")])
+def test_of_two_series_the_better_is_taken_with_its_own_coherence(best, other, tmp_path, caplog):
+    for k, name in enumerate(NAMES):
+        for kind, share in (best, 1), (other, 0.5):
+            np.save(tmp_path / f"ifg_{kind}_{name}.npy", share * PHASE[k])
+            np.save(tmp_path / f"coh_{kind}_{name}.npy", share * CORR[k])
+    stack = read_stack(tmp_path)
+    assert_phase(stack, "igram")
+    assert_corr(stack)
+    assert f"ifg_{best}_*.npy is taken, and not ifg_{other}_*.npy" in caplog.text
+
+
+def test_either_date_may_come_first(tmp_path):
+    names = ["_".join(name.split("_")[:: (-1) ** k]) for k, name in enumerate(NAMES)]
+    for k, name in enumerate(names):
+        samples.geotiff(tmp_path / f"{name}.UNW.TIF", UNW[k])
+        samples.geotiff(tmp_path / f"{NAMES[k]}.COR.TIF", CORR[k])
+    stack = read_stack(tmp_path)
+    assert pair_names(stack) == names
+    assert_phase(stack, "unw")
+    assert_corr(stack)
 
 
 def test_an_object_store(tmp_path):

@@ -201,6 +201,16 @@ def test_an_output_in_the_input_folder_is_not_taken_for_pairs(tmp_path):
     assert read_stack(tmp_path).encoding["sources"] == stack.encoding["sources"]
 
 
+def test_a_folder_that_the_user_has_changed(result, tmp_path, caplog):
+    write(result, tmp_path, format="geotiff")
+    for path in tmp_path.glob(f"{NAMES[0]}*"):
+        path.rename(tmp_path / path.name.replace(NAMES[0], "20220101_20220113"))
+    assert_array_equal(read_stack(tmp_path)["bperp"], [*BPERP[1:], np.nan])
+    (tmp_path / "tiledunwrap.json").write_text("{")
+    assert "bperp" not in read_stack(tmp_path).coords
+    assert "tiledunwrap.json is damaged" in caplog.text
+
+
 def test_a_folder_in_an_object_store(result):
     import fsspec
 

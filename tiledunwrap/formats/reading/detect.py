@@ -38,7 +38,10 @@ def _open_folder(path: str, hints: Hints) -> Product:
         raise InputError(f"{path} does not exist")
     if export := snap.find_export(path):
         return snap.open_folder(export, hints)
-    raise InputError(f"{path} is a folder, but neither a zarr store nor a SNAP export")
+    raise InputError(
+        f"{path} is a folder, but neither a zarr store nor a SNAP export; "
+        "pairs in a folder are for `tiledunwrap stack` (read_stack in Python)"
+    )
 
 
 def _open_file(path: str, hints: Hints, variable: str | None) -> Product:

@@ -4,7 +4,7 @@ A folder, glob or list goes through these modules in turn:
 
     walking     lists the files
     layouts     says what each file holds, by its name; `dates` reads its two dates
-    finding     picks one phase and one coherence for each pair
+    finding     picks one phase for each pair, and `companions` its coherence, into a `listing`
     opening     reads their headers
     extent      finds the part that they all cover
     layers      joins the files of one role into a lazy array

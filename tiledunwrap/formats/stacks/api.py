@@ -34,6 +34,9 @@ def read_stack(
     dtype: Any = None,
     byteorder: str | None = None,
     par: Path | None = None,
+    cycle: float | None = None,
+    corr_max: float | None = None,
+    invert_mask: bool = False,
 ) -> xr.Dataset:
     """Open the pairs of a network as one lazy stack for `unwrap_stack`.
 
@@ -59,6 +62,8 @@ def read_stack(
         or without dates. A notice names each.
     nodata, variable, width, dtype, byteorder, par
         As for `read`. They apply to every phase file.
+    cycle, corr_max, invert_mask
+        As for `read`. They apply to every pair.
 
     Returns
     -------
@@ -93,12 +98,17 @@ def read_stack(
         checked_nodata(nodata),
         None if variable is None else str(variable),
         make_hints(width, dtype, byteorder, par),
+        cycle,
+        corr_max,
+        invert_mask,
     )
     try:
         stack = _open(request)
     except OSError as error:
         name = error.filename or request.sources[0]
         raise InputError(f"{name} cannot be read: {error.strerror or error}") from error
+    if invert_mask and "mask" not in stack:
+        raise InputError("--invert-mask (invert_mask) is given, but there is no mask")
     logging.getLogger("tiledunwrap").warning("found %s", _in_words(stack))
     return _wrapped_again(stack) if unwrapped is False and "igram" not in stack else stack
 

@@ -25,7 +25,7 @@ from tiledunwrap.formats.reading import detect
 from tiledunwrap.formats.stacks import layouts
 from tiledunwrap.formats.stacks.dates import Pair, in_order, label, pair_in
 from tiledunwrap.formats.stacks.faults import Faults
-from tiledunwrap.formats.stacks.finding import Listing
+from tiledunwrap.formats.stacks.listing import Listing
 from tiledunwrap.formats.stacks.opening import Opened
 
 NAMES = {"phase": "unwrapStack.vrt", "corr": "cohStack.vrt", "conncomp": "connCompStack.vrt"}

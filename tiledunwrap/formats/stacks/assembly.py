@@ -3,11 +3,8 @@
 import json
 import logging
 import math
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -16,16 +13,18 @@ from tiledunwrap.formats.common import lazy, zeros
 from tiledunwrap.formats.common.header import read_text
 from tiledunwrap.formats.common.paths import first_file, sibling
 from tiledunwrap.formats.common.product import Hints
-from tiledunwrap.formats.reading import choose
-from tiledunwrap.formats.reading.api import open_named
-from tiledunwrap.formats.stacks import finding, layers, metadata
+from tiledunwrap.formats.reading import choose, conventions
+from tiledunwrap.formats.reading.alignment import line_up
+from tiledunwrap.formats.reading.api import open_named, open_raster
+from tiledunwrap.formats.stacks import companions, layers, metadata
 from tiledunwrap.formats.stacks.aria import AriaStack
 from tiledunwrap.formats.stacks.dates import Pair, as_coords, label
-from tiledunwrap.formats.stacks.extent import Extent, common_extent
+from tiledunwrap.formats.stacks.extent import Extent, common_extent, is_placed
 from tiledunwrap.formats.stacks.faults import Faults, check_count
-from tiledunwrap.formats.stacks.finding import Listing
+from tiledunwrap.formats.stacks.listing import Listing
 from tiledunwrap.formats.stacks.opening import FileOpener, Opened, OpenFile, open_pairs
 from tiledunwrap.formats.stacks.request import Request
+from tiledunwrap.scene import as_raster
 from tiledunwrap.storage import STACK_INDEX
 
 Pairs = dict[Pair, dict[str, Opened]]
@@ -59,7 +58,7 @@ def from_aria(aria: AriaStack, request: Request) -> xr.Dataset:
             for own in listing.pairs.values():
                 own.pop(role, None)
         if given:
-            finding.add_given(listing, role, given, faults)
+            companions.add_given(listing, role, given, faults)
     other = FileOpener(listing, Hints(), None)
 
     def open_file(name: str, role: str, phase: Opened | None) -> Opened:
@@ -73,20 +72,35 @@ def from_aria(aria: AriaStack, request: Request) -> xr.Dataset:
     return stack
 
 
-def shared_layer(
-    name: str, role: str, extent: Extent, request: Request
-) -> tuple[da.Array, list[str]]:
-    """A coherence or mask of (rows, cols) that serves all pairs, and the files that hold it."""
+def add_shared(
+    stack: xr.Dataset, role: str, name: str, extent: Extent, request: Request
+) -> list[str]:
+    """Add a coherence or mask of (rows, cols) for all pairs. Returns the files that hold it."""
     anchor = extent.anchor
     hints = Hints(shape=anchor.shape, likely_order=anchor.raster.byteorder)
     product, variable = open_named(name, hints)
     key = choose.by_name(product, variable) if variable else choose.for_role(product, role)
-    file = Opened(product, product.rasters[key])
+    file = Opened(product, request.rescaled(product.rasters[key], role))
     if math.prod(file.raster.shape[:-2]) > 1:
         raise InputError(f"{product.path} holds a stack; {role} must be one raster, or one a pair")
-    piece = layers.make_piece(file.raster, role, *extent.within(file, anchor), request.nodata)
-    [chunk] = lazy.chunk_shapes([file.raster])
-    return layers.as_array([piece], chunk, role)[0], product.sources
+    invert = role == "mask" and (request.invert_mask or conventions.is_water_body(file.raster))
+    phase = stack["igram" if "igram" in stack else "unw"]
+    try:
+        spans = extent.within(file, anchor)
+    except InputError:
+        if role != "mask" or not (is_placed(file) and is_placed(anchor)):
+            raise
+        # It lies on another grid, so it is resampled.
+        mask = as_raster(open_raster(name), "mask").rename("mask")
+        mask = conventions.inverted(mask) if invert else mask
+        stack[role] = line_up(mask, phase, product.path, anchor.raster.path).variable
+    else:
+        piece = layers.make_piece(file.raster, role, *spans, request.nodata)
+        [chunk] = lazy.chunk_shapes([file.raster])
+        array = layers.as_array([piece], chunk, role)[0]
+        stack[role] = phase.dims[-2:], ~array if invert else array
+    mark_grid_mapping(stack)
+    return product.sources
 
 
 def _assemble(
@@ -101,6 +115,8 @@ def _assemble(
     extent, fitting = common_extent({pair: own["phase"] for pair, own in pairs.items()}, faults)
     pairs = {pair: pairs[pair] for pair in fitting}
     _add_inner_layers(listing, pairs, request)
+    for own in pairs.values():
+        own |= {k: replace(f, raster=request.rescaled(f.raster, k)) for k, f in own.items()}
     role, nodata = _meaning(listing, [own["phase"] for own in pairs.values()], request)
 
     pieces: dict[Pair, dict[str, layers.Piece]] = {}
@@ -117,7 +133,6 @@ def _assemble(
             }
         except InputError as error:
             faults.append(str(error))
-    shared = {k: shared_layer(name, k, extent, request) for k, name in listing.shared.items()}
     faults.settle(request.skip_bad, len(pieces))
     pairs = {pair: pairs[pair] for pair in pieces}
 
@@ -128,20 +143,20 @@ def _assemble(
     for key, chunk in zip(first, chunks, strict=True):
         column = [replace(own[key], skip_bad=request.skip_bad) for own in pieces.values()]
         name = role if key == "phase" else key
-        stack[name] = ("pair", *dims), layers.as_array(column, chunk, name)
-    for key, (array, _) in shared.items():
-        stack[key] = dims, array
+        array = layers.as_array(column, chunk, name)
+        stack[name] = ("pair", *dims), ~array if key == "mask" and request.invert_mask else array
     mark_grid_mapping(stack)
 
     product = first["phase"].product
     sources = [name for own in pairs.values() for f in own.values() for name in f.product.sources]
-    sources += [name for _, names in shared.values() for name in names]
+    for key, name in listing.shared.items():
+        sources += add_shared(stack, key, name, extent, request)
     is_named = listing.layout.name and (listing.layout.name != "ISCE2" or product.family == "isce2")
     found = {"layout": listing.layout.name if is_named else product.format, **listing.names}
     stack.encoding = {
         "family": product.family,
         "sources": list(dict.fromkeys(sources)),
-        "found": found | ({"unused mask": listing.unused_mask} if listing.unused_mask else {}),
+        "found": found,
     }
     return stack, pairs
 
@@ -172,7 +187,7 @@ def _add_inner_layers(listing: Listing, pairs: Pairs, request: Request) -> None:
         return
     inner = choose.for_scene(first.product, names[0], corr=None, mask=None)
     inner |= {"conncomp": "conncomp"} if listing.role == "unw" else {}
-    for role, given in ("corr", request.corr), ("mask", request.mask), ("conncomp", None):
+    for role, given in request.companions.items():
         name = inner.get(role, "")
         is_free = given is None and role not in listing.names
         if is_free and all(name in own["phase"].product.rasters for own in pairs.values()):
@@ -210,14 +225,20 @@ def _meaning(listing: Listing, phases: list[Opened], request: Request) -> tuple[
 def _with_index(stack: xr.Dataset, path: str, pairs: list[Pair]) -> xr.Dataset:
     """Add what a folder that `write` made keeps beside the files of its pairs."""
     try:
-        index: Mapping[str, Any] = json.loads(read_text(path))
-        rows = [index["pairs"][label(pair)] for pair in pairs]
-        attrs: dict[Hashable, Any] = index["attrs"]
-    except (ValueError, KeyError, TypeError):  # the user has edited it, or added pairs
+        index = json.loads(read_text(path))
+        rows = [dict(index["pairs"].get(label(pair), {})) for pair in pairs]  # some may be new
+        attrs = {key: value for key, value in index["attrs"].items() if key != "reference"}
+        columns = {
+            name: np.array([row.get(name) for row in rows], bool if name == "dropped" else float)
+            for name in max(rows, key=len)
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):
+        logging.getLogger("tiledunwrap").warning(
+            "%s is damaged, so its baselines, dropped pairs and attributes are not known", path
+        )
         return stack
-    stack.attrs |= {key: value for key, value in attrs.items() if key != "reference"}
-    for name in rows[0]:
-        values = [math.nan if row[name] is None else row[name] for row in rows]
+    stack.attrs |= attrs
+    for name, values in columns.items():
         (stack.coords if name in ("bperp", "dropped") else stack)[name] = "pair", values
     image = stack["unw" if "unw" in stack else "igram"]
     for name in "misclosure_before", "misclosure":

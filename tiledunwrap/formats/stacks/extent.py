@@ -13,6 +13,7 @@ from tiledunwrap.formats.reading.api import GAMMA_SLACK
 from tiledunwrap.formats.stacks.dates import Pair, label
 from tiledunwrap.formats.stacks.faults import Faults
 from tiledunwrap.formats.stacks.opening import Opened
+from tiledunwrap.scene.alignment import same_projection
 
 ROUNDING = 0.1
 """Pixels. Grids this close are the same: headers round their corners and steps."""
@@ -38,8 +39,8 @@ class Extent:
 
     def within(self, file: Opened, phase: Opened) -> tuple[range, range]:
         """The file's rows and columns that make the common part. `phase` is its pair's."""
-        own = _spans(file, self.anchor if _is_placed(file) and _is_placed(self.anchor) else phase)
-        if not _is_placed(file):  # it lies where its phase does
+        own = _spans(file, self.anchor if is_placed(file) and is_placed(self.anchor) else phase)
+        if not is_placed(file):  # it lies where its phase does
             own = [
                 (min(at), max(at)) if mine[0] <= mine[1] else (max(at), min(at))
                 for mine, at in zip(own, _spans(phase, self.anchor), strict=True)
@@ -130,7 +131,7 @@ def _ends(file: Opened) -> list[tuple[float, float]] | None:
     return ends if len(ends) == 2 else None
 
 
-def _is_placed(file: Opened) -> bool:
+def is_placed(file: Opened) -> bool:
     return _ends(file) is not None
 
 
@@ -170,14 +171,12 @@ def _crs(file: Opened) -> str | None:
 
 @lru_cache
 def _crs_clash(own: str | None, wanted: str | None) -> str | None:
-    """How two systems differ, if they do. Headers describe one system in many wordings."""
+    """How two systems differ, if they do."""
     if not own or not wanted or own == wanted:
         return None
     from pyproj import CRS
 
     systems = CRS(own), CRS(wanted)
-    projections = [crs.coordinate_operation if crs.is_projected else None for crs in systems]
-    first, second = (
-        p and sorted(round(float(each.value), 6) for each in p.params) for p in projections
-    )
-    return None if first == second else f"its CRS is {systems[0].name}, and not {systems[1].name}"
+    if same_projection(*systems):
+        return None
+    return f"its CRS is {systems[0].name}, and not {systems[1].name}"

@@ -34,7 +34,7 @@ def summarise(source: str, **options: Any) -> list[Lines]:
 
     wavelength = wavelength_in(stack.attrs)
     radar = [("wavelength", f"{wavelength:.6g} m" if wavelength else "unknown")]
-    if "bperp" in stack and (known := stack["bperp"].dropna("pair").values).size:
+    if "bperp" in stack and (known := stack["bperp"].dropna("pair").values).any():
         radar.append(("baselines", f"{known.min():.1f} to {known.max():.1f} m"))
     if "nlooks" in stack.attrs:
         radar.append(("looks", f"{float(stack.attrs['nlooks']):.3g}"))
@@ -71,5 +71,5 @@ def _network(stack: xr.Dataset) -> Lines:
         shares = np.nan_to_num(stack["changed"].values)
         worst = [k for k in np.argsort(-shares, kind="stable")[:WORST] if shares[k] > 0]
         listed = ", ".join(f"{names[k]} ({100 * shares[k]:.2g}%)" for k in worst)
-        lines.append(("most changed", listed or "none"))
+        lines.append(("changed", listed or "none"))
     return lines

@@ -121,10 +121,12 @@ OTHER = Layout("", "")
 LAYOUTS = (LICSAR, _hyp3("_clip*"), _hyp3(""), ISCE2, DOLPHIN, GMTSAR, LICSBAS)
 """In the order in which they are tried."""
 
-# Headers, previews and logs.
+ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.gz)$", re.IGNORECASE)
+# Headers, previews, logs, backups and unfinished downloads.
 _NO_RASTER = re.compile(
     r"[._](xml|hdr|rsc|par|off|txt|md|log|json|ya?ml|csv|dat|base|baseline|conf|prm|led|list|aux"
-    r"|ovr|msk|png|jpe?g|bmp|ras|pdf|ps|cpt|kml|kmz|zip|gz|html|py|sh|csh|prj|tfw|wld|md5|out)$"
+    r"|ovr|msk|png|jpe?g|bmp|ras|pdf|ps|cpt|kml|kmz|zip|gz|html|py|sh|csh|prj|tfw|wld|md5|out"
+    r"|tar|tgz|bak|old|orig|tmp|part|partial|crdownload)$|~$"
 )
 _RASTER = re.compile(r"\.(tiff?|vrt|npy|nc4?|grd|h5|zarr|img|bin|raw|flt|f32|c8)$")
 # The first role that one of a name's words belongs to is the file's.

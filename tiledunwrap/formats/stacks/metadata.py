@@ -21,7 +21,7 @@ from tiledunwrap.formats.common.product import Product
 from tiledunwrap.formats.roipac import NOT_PASSED_ON
 from tiledunwrap.formats.stacks import walking
 from tiledunwrap.formats.stacks.dates import Pair, date_in, from_year_and_day, pair_in
-from tiledunwrap.formats.stacks.finding import Listing
+from tiledunwrap.formats.stacks.listing import Listing
 
 LIGHT = 299_792_458.0
 """Metres a second."""

@@ -35,7 +35,10 @@ _RUN_ATTRS = {"method", "tile", "guide", "congruent", "min_size", "reference", "
 _RUN_ATTRS |= {"tiledunwrap_version", "format_version", "Conventions"}
 """These describe the run, and MintPy would copy them into all that it makes."""
 
-_PROCESSORS = {"gamma": "gamma", "roipac": "roipac", "gmt": "gmtsar"}
+_PROCESSORS = {"GAMMA": "gamma", "LiCSAR": "gamma", "LiCSBAS": "gamma", "ROI_PAC": "roipac"}
+_PROCESSORS |= {"GMTSAR": "gmtsar", "HyP3": "hyp3"}
+"""MintPy's name for the maker of each layout. Its own default is `isce`."""
+
 _GRID_KEYS = ("X_FIRST", "X_STEP", "Y_FIRST", "Y_STEP")
 
 
@@ -57,7 +60,8 @@ def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
     signs = np.where(turned, -1, 1).astype(np.float32)
     bperp = stack["bperp"].values if "bperp" in stack else np.full(len(dates), np.nan)
     kept = ~stack["dropped"].values if "dropped" in stack else np.ones(len(dates), bool)
-    attrs = _attributes(stack, grid, reference, _PROCESSORS.get(result.encoding.get("family", "")))
+    maker = stack.attrs.get("INSAR_PROCESSOR", result.encoding.get("found", {}).get("layout"))
+    attrs = _attributes(stack, grid, reference, _PROCESSORS.get(str(maker)))
     saver = _File(
         {
             "date": _as_text(np.where(turned[:, None], dates[:, ::-1], dates), is_mintpys),

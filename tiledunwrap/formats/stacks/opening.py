@@ -18,7 +18,7 @@ from tiledunwrap.formats.reading.api import open_named
 from tiledunwrap.formats.stacks import layouts
 from tiledunwrap.formats.stacks.dates import Pair, pair_in
 from tiledunwrap.formats.stacks.faults import Faults
-from tiledunwrap.formats.stacks.finding import Listing
+from tiledunwrap.formats.stacks.listing import Listing
 from tiledunwrap.storage import PARALLEL_REQUESTS, is_url, locate
 
 HOPELESS = 20

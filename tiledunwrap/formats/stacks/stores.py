@@ -117,7 +117,7 @@ def as_stack(
     coords = {name: c for name, c in phase.coords.items() if along not in c.dims}
     stack = small.assign_coords(coords).assign_attrs(product.attrs)
     stack.attrs.pop("reference", None)  # an earlier run's, which says nothing of the next
-    rasters = [product.rasters[name] for name in names.values()]
+    rasters = [request.rescaled(product.rasters[name], role) for role, name in names.items()]
     for role, raster, chunk in zip(names, rasters, lazy.chunk_shapes(rasters), strict=True):
         if raster.shape[-2:] != phase.shape[-2:] or raster.shape[:-2] not in ((), phase.shape[:1]):
             raise InputError(
@@ -130,14 +130,13 @@ def as_stack(
             data = data.map_blocks(layers.as_labels, meta=np.empty((0,) * data.ndim, np.uint32))
         else:
             data = as_raster(xr.DataArray(data, attrs=raster.attrs), kind).data
+        data = ~data if role == "mask" and request.invert_mask else data
         stack[role] = ("pair", *dims)[-data.ndim :], data
+    assembly.mark_grid_mapping(stack)
     sources = list(product.sources)
     extent = Extent(Opened(product, phase), *map(range, phase.shape[-2:]))
     for role, name in shared.items():
-        data, own = assembly.shared_layer(name, role, extent, request)
-        stack[role] = dims, data
-        sources += own
-    assembly.mark_grid_mapping(stack)
+        sources += assembly.add_shared(stack, role, name, extent, request)
 
     order = _usable_in_order(stack, product.path, request.skip_bad)
     if order != list(range(stack.sizes["pair"])):

@@ -3,13 +3,18 @@
 import glob
 import os
 import re
-from collections.abc import Callable
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats.stacks import layouts
+from tiledunwrap.formats.stacks.dates import Pair
+from tiledunwrap.formats.stacks.listing import nearest_pair
 from tiledunwrap.storage import STACK_INDEX, RemotePlace, absolute, locate
 
 DEPTH = 4
 """Levels of folders that are searched. ISCE2's pairs lie three below its working folder."""
+
+FEWEST_PAIRS = 3
+"""Fewer phases than this may be strays, such as exported pictures, so the search goes on below."""
 
 MOST_FILES = 500_000
 """A search that meets more has been given a home folder or a disk, and not a stack."""
@@ -63,23 +68,31 @@ def contents(folder: str) -> tuple[list[str], list[str]]:
     return files, folders
 
 
-def walk(roots: list[str], is_phase: Callable[[str], bool]) -> tuple[list[str], list[str]]:
-    """The files and folders under `roots`, down to one level below the first that has a phase.
+def walk(roots: list[str]) -> tuple[list[str], list[str]]:
+    """The files and folders under `roots`, down to one level below the first that has a stack.
 
-    Folders that `write` made are passed over, unless they are among `roots`.
+    Folders that `write` made are passed over, unless they are among `roots`. A folder that links
+    lead to more than once is taken once.
     """
     files: list[str] = []
-    folders, level, last = list(roots), roots, DEPTH
+    pairs: set[Pair | None] = set()
+    folders, level, last, seen = list(roots), roots, DEPTH, set()
     for depth in range(DEPTH + 1):
         below: list[str] = []
         for folder in level:
+            if (real := os.path.realpath(folder)) in seen:
+                continue
+            seen.add(real)
             own, inner = contents(folder)
             if depth and f"{folder}/{STACK_INDEX}" in own:
                 continue
             files += own
             below += [path for path in inner if not _NO_PAIRS.fullmatch(os.path.basename(path))]
-            if last > depth + 1 and any(map(is_phase, own)):
-                last = depth + 1
+            if last > depth + 1:
+                pairs |= {
+                    nearest_pair(p) for p in own if layouts.role_by_words(p) in layouts.PHASES
+                }
+                last = depth + 1 if len(pairs - {None}) >= FEWEST_PAIRS else last
             if len(files) + len(below) > MOST_FILES:
                 raise InputError(f"{roots[0]} holds over {MOST_FILES} files; name a folder in it")
         if depth == last:
