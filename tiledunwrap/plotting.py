@@ -105,7 +105,7 @@ def plot(*items: Any, title: str | None = None, figure: Figure | None = None) ->
     figure.set_layout_engine("compressed" if alike else "constrained")
     maps: Any = figure
     if network is not None:
-        figure.set_layout_engine("constrained")
+        figure.set_layout_engine("constrained", w_pad=0.15)  # else a map's label may be cut off
         places = figure.add_gridspec(2, 1, height_ratios=heights)
         draw_network(figure.add_subfigure(places[0]).add_subplot(), network, changed)
         maps = figure.add_subfigure(places[1])

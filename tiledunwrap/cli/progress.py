@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,11 +15,12 @@ _POLL_SECONDS = 0.5
 _MAIN_STAGES = ("read", "solve", "stitch", "label", "write")
 
 
-def stages(keys: Iterable[Any]) -> dict[Any, str]:
+def stages(keys: Iterable[Any], only: Collection[str] = ()) -> dict[Any, str]:
     """The stage of each task that deserves a bar, in the order of the work.
 
     A stage is what dask's dashboard calls the task. `unwrap` numbers its tasks in order, and the
     writes come last. A single task is quick, and gets no bar unless its stage is a main one.
+    With `only`, just those stages get bars.
     """
     from dask.utils import key_split
 
@@ -29,7 +30,8 @@ def stages(keys: Iterable[Any]) -> dict[Any, str]:
     found = {key: words[key][0] for key in numbered if "write" not in words[key]}
     found |= {key: "write" for key in words if "write" in words[key]}
     counts = Counter(found.values())
-    return {key: name for key, name in found.items() if counts[name] > 1 or name in _MAIN_STAGES}
+    shown = only or {*_MAIN_STAGES, *(name for name in counts if counts[name] > 1)}
+    return {key: name for key, name in found.items() if name in shown}
 
 
 def _show(display: "Progress", stage: str, started: bool, **counts: Any) -> None:
@@ -41,7 +43,7 @@ def _show(display: "Progress", stage: str, started: bool, **counts: Any) -> None
         display.start_task(bar)
 
 
-def _on_threads(display: "Progress") -> AbstractContextManager[object]:
+def _on_threads(display: "Progress", only: Collection[str]) -> AbstractContextManager[object]:
     from dask.callbacks import Callback
 
     found: dict[Any, str] = {}
@@ -49,7 +51,7 @@ def _on_threads(display: "Progress") -> AbstractContextManager[object]:
     def start(_: object, state: dict[str, Any]) -> None:
         for bar in display.task_ids:  # those of an earlier computation
             display.remove_task(bar)
-        found.update(now := stages([*state["ready"], *state["waiting"]]))
+        found.update(now := stages([*state["ready"], *state["waiting"]], only))
         for stage, total in Counter(now.values()).items():
             _show(display, stage, False, total=total)
 
@@ -60,14 +62,14 @@ def _on_threads(display: "Progress") -> AbstractContextManager[object]:
     return Callback(start_state=start, pretask=partial(step, 0), posttask=partial(step, 1))
 
 
-def _groups_of(client: str, dask_scheduler: Any) -> dict[str, str]:
+def _groups_of(client: str, only: Collection[str], dask_scheduler: Any) -> dict[str, str]:
     """On the scheduler: the stage of each group of tasks that this client is waiting for."""
     tasks, pending = {}, list(dask_scheduler.clients[client].wants_what)
     while pending:
         if (task := pending.pop()).key not in tasks:
             tasks[task.key] = task
             pending += task.dependencies
-    return {tasks[key].group.name: stage for key, stage in stages(tasks).items()}
+    return {tasks[key].group.name: stage for key, stage in stages(tasks, only).items()}
 
 
 def _states_of(groups: dict[str, str], dask_scheduler: Any) -> dict[str, dict[str, int]]:
@@ -79,7 +81,7 @@ def _states_of(groups: dict[str, str], dask_scheduler: Any) -> dict[str, dict[st
 
 
 @contextmanager
-def _on_cluster(display: "Progress", client: Any) -> Iterator[None]:
+def _on_cluster(display: "Progress", client: Any, only: Collection[str]) -> Iterator[None]:
     """Update the bars by polling the task counts that the scheduler keeps in any case."""
 
     def follow() -> None:
@@ -87,7 +89,7 @@ def _on_cluster(display: "Progress", client: Any) -> Iterator[None]:
         while not stop.wait(_POLL_SECONDS):
             with suppress(Exception):  # if the scheduler is lost, the computation itself says so
                 if not (totals := client.run_on_scheduler(_states_of, groups)):
-                    groups = client.run_on_scheduler(_groups_of, client.id)
+                    groups = client.run_on_scheduler(_groups_of, client.id, only)
                     totals = client.run_on_scheduler(_states_of, groups)
                 for stage, count in totals.items():
                     done = count["memory"] + count["released"] + count["forgotten"]
@@ -104,8 +106,8 @@ def _on_cluster(display: "Progress", client: Any) -> Iterator[None]:
 
 
 @contextmanager
-def progress() -> Iterator[None]:
-    """Show the progress of dask's work within, if standard error is a terminal."""
+def progress(only: Collection[str] = ()) -> Iterator[None]:
+    """Show the progress of dask's work within, if standard error is a terminal. See `stages`."""
     if not sys.stderr.isatty():
         yield
         return
@@ -123,5 +125,5 @@ def progress() -> Iterator[None]:
         redirect_stdout=sys.stdout.isatty(),
     )
     client = current_client()
-    with display, _on_cluster(display, client) if client else _on_threads(display):
+    with display, _on_cluster(display, client, only) if client else _on_threads(display, only):
         yield

@@ -1,6 +1,8 @@
 """`tiledunwrap stack`: `read_stack`, `unwrap_stack` and `write` in a row."""
 
+import inspect
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
 
 WORST = 5
 """How many of the pairs that changed most are named."""
+
+STAGES = ("read", "solve", "fit", "correct", "write")
+"""Those that get a bar. A stack has twenty stages, and the others keep step with these."""
 
 
 def _as_in_unwrap(*names: str) -> Callable[[Command], Command]:
@@ -45,7 +50,7 @@ def _as_in_unwrap(*names: str) -> Callable[[Command], Command]:
 @click.option("--skip-bad", is_flag=True, help="Go on without missing, damaged or repeated pairs.")
 @click.option("--corr", metavar="FILE|GLOB", help="Coherence, if not that beside each pair.")
 @click.option("--mask", metavar="FILE|GLOB", help="Nonzero where valid: one file, or one a pair.")
-@_as_in_unwrap("nlooks", "looks")
+@_as_in_unwrap("invert_mask", "corr_max", "cycle", "nlooks", "looks")
 @click.option("--wavelength", type=float, metavar="METRES", help="If the headers do not give it.")
 @click.option(
     "--format",
@@ -77,6 +82,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
 
     from tiledunwrap.formats.writing.api import check_output, write_with_figures
 
+    _check_globs(sources, output, flags)
     with unwrap.held_notices() as notices:
         stack = _read(sources, flags)
     scratch = flags["scratch"] or f"{output.rstrip('/')}.scratch"
@@ -98,7 +104,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
             result["amplitude"] = abs(phase.variable)
         for notice in notices:
             logging.getLogger("tiledunwrap").handle(notice)
-        with progress():
+        with progress(STAGES):
             figures = write_with_figures(
                 result, output, flags["overwrite"], flags["format"], _figures(result)
             )
@@ -108,6 +114,28 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
         click.echo(line)
 
 
+def _check_globs(sources: tuple[str, ...], output: str, flags: dict[str, Any]) -> None:
+    """Refuse what a shell makes of a glob where one name belongs."""
+    from tiledunwrap.formats.stacks.layouts import role_by_words
+    from tiledunwrap.formats.stacks.listing import nearest_pair
+
+    def is_of_another_pair(path: str | None) -> bool:
+        """Whether an input is the same kind of file, with other dates."""
+        if not (path and os.path.exists(path) and nearest_pair(path) and role_by_words(path)):
+            return False
+        kind = role_by_words(path), os.path.splitext(path)[1]
+        alike = (
+            each for each in sources if (role_by_words(each), os.path.splitext(each)[1]) == kind
+        )
+        return bool(set(map(nearest_pair, alike)) - {None, nearest_pair(path)})
+
+    for flag in "corr", "mask":
+        if is_of_another_pair(flags[flag]):
+            raise click.UsageError(f"--{flag} got only {flags[flag]}; put its glob in quotes")
+    if is_of_another_pair(output):
+        raise click.UsageError(f"Missing argument 'OUTPUT': {output} is one of the pairs.")
+
+
 def _read(sources: tuple[str, ...], flags: dict[str, Any]) -> "xr.Dataset":
     from tiledunwrap.formats import read_stack
     from tiledunwrap.formats.stacks.metadata import LONGEST_WAVE
@@ -115,8 +143,8 @@ def _read(sources: tuple[str, ...], flags: dict[str, Any]) -> "xr.Dataset":
     wavelength = flags["wavelength"]
     if wavelength is not None and not 0 < wavelength < LONGEST_WAVE:
         raise InputError(f"--wavelength is in metres, such as 0.0555, and not {wavelength:g}")
-    names = "corr", "mask", "unwrapped", "skip_bad", "variable", "nodata", "width", "dtype"
-    stack = read_stack(sources, **{name: flags[name] for name in (*names, "byteorder", "par")})
+    _, *names = inspect.signature(read_stack).parameters  # each has a flag of its name
+    stack = read_stack(sources, **{name: flags[name] for name in names})
     for key, value in ("WAVELENGTH", wavelength), ("nlooks", flags["nlooks"]):
         if value is not None:
             stack.attrs[key] = value
