@@ -42,6 +42,23 @@ def test_cost_equals_linear_programming(seed, shape, density, dearest):
     assert cost_of(cuts, costs) == round(least_cost(charge, costs))
 
 
+@given(st.integers(0, 2**32 - 1), st.tuples(st.integers(2, 9), st.integers(2, 9)))
+def test_quadratic_cost_equals_linear_programming(seed, shape):
+    """In the programme, each further cycle on an edge is a variable of its own, from 0 to 1."""
+    rng = np.random.default_rng(seed)
+    charge, costs = scattered(rng, shape, 0.5, most=4), rng.integers(1, 500, (2, *shape, 2))
+    cuts = minimum_cuts(charge, costs.astype(np.uint16), quadratic=True)
+    bend, further = costs.sum(-1), abs(cuts.astype(int))
+    edges = np.eye(2 * charge.size).reshape(-1, 2, *shape)
+    loops = np.array([curl(edge).ravel() for edge in edges]).T
+    objective = np.ravel([costs[..., way] + cycle * bend for cycle in range(12) for way in (0, 1)])
+    least = linprog(
+        objective, A_eq=np.hstack([loops, -loops] * 12), b_eq=-charge.ravel(), bounds=(0, 1)
+    )
+    assert not (curl(cuts) + charge).any()
+    assert cost_of(cuts, costs) + np.sum(bend * further * (further - 1) // 2) == round(least.fun)
+
+
 def test_a_long_cut_follows_cheap_edges():
     charge, costs = np.zeros((200, 300), np.int8), np.full((2, 200, 300, 2), 1000, np.uint16)
     charge[100, 20], charge[100, 279] = 5, -5

@@ -26,6 +26,8 @@ def minimum_cuts(
     limits: tuple[int, ...] = SEARCH_LIMITS,
     uniform: Array | None = None,
     ground: Array | None = None,
+    *,
+    quadratic: bool = False,
 ) -> Array:
     """The cheapest whole cycles to add to the edges so that they cancel `charge`, as int16.
 
@@ -33,7 +35,8 @@ def minimum_cuts(
     (2, rows, cols, 2): the cost of each cycle added to an edge, and of each one taken away.
     With fewer `limits`, the charges that are hardest to pair stay as they are. `uniform` marks the
     squares of `LATTICE` pixels in which all costs are equal, and `ground` further nodes that give
-    and take any charge.
+    and take any charge. With `quadratic`, `costs` are those of the first cycle each way, and
+    further ones follow the parabola through them.
     """
     rows, cols = charge.shape
     nodes = (rows + 1) * cols  # a row of ground comes first
@@ -59,7 +62,7 @@ def minimum_cuts(
     heap, seen = np.empty(3 * nodes + 8, np.int64), np.empty(nodes, np.int32)
     network = excess, costs.reshape(-1), cuts.reshape(-1), kind.reshape(-1)
     for limit in limits:
-        _sweep(sources, limit, cols, network, (state, came_by, heap, seen))
+        _sweep(sources, limit, cols, quadratic, network, (state, came_by, heap, seen))
         sources = sources[excess[sources] != 0]
     return cuts
 
@@ -107,7 +110,9 @@ def _pop(heap: Array, size: int) -> int:
 
 
 @kernel
-def _sweep(sources: Array, limit: int, cols: int, network: _Arrays, search: _Arrays) -> None:
+def _sweep(
+    sources: Array, limit: int, cols: int, quadratic: bool, network: _Arrays, search: _Arrays
+) -> None:
     """Send each source's charge to the nearest sink that a search of `limit` nodes finds."""
     (excess, costs, cuts, kind), (state, came_by, heap, seen) = network, search
     pixels = cuts.size // 2
@@ -139,6 +144,9 @@ def _sweep(sources: Array, limit: int, cols: int, network: _Arrays, search: _Arr
                         cost = np.int64(costs[np.uint64(2 * edge + (change < 0))])
                     else:
                         cost = -np.int64(costs[np.uint64(2 * edge + (cut < 0))])
+                    if quadratic and cut != 0:
+                        bend = np.int64(costs[np.uint64(2 * edge)]) + costs[np.uint64(2 * edge + 1)]
+                        cost += bend * (cut * change + (cut * change < 0))
                     there = np.uint64(to)
                     farther = distance + cost + sign * (potential - state[there, _POTENTIAL])
                     known = state[there, _DISTANCE]
