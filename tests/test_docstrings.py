@@ -27,11 +27,12 @@ def sections(member):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_describes_exactly_its_parameters_and_its_result(name):
     found = sections(PUBLIC[name])
-    assert {"Parameters", "Returns", "Examples"} - set(found) == set()
-    entries = re.findall(r"(?m)^([\w*][\w*, ]*?)(?: : .*)?\n {4}\S", found["Parameters"])
+    assert "Examples" in found
+    entries = re.findall(r"(?m)^([\w*][\w*, ]*?)(?: : .*)?\n {4}\S", found.get("Parameters", ""))
     described = [word.strip(" *") for entry in entries for word in entry.split(",")]
     assert sorted(described) == sorted(inspect.signature(PUBLIC[name]).parameters)
-    assert re.match(r"\S.*\n {4}\S", found["Returns"]), "give the type, then an indented text"
+    if PUBLIC[name].__annotations__["return"] is not None:
+        assert re.match(r"\S.*\n {4}\S", found["Returns"]), "give the type, then an indented text"
     assert re.search(rf"(?m)^(>>>|\.\.\.) .*\b{name.rpartition('.')[2]}\(", found["Examples"])
 
 

@@ -1,7 +1,12 @@
 """The same calls through snaphu-py and through ours."""
 
 import inspect
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
+import dask.array as da
 import h5py
 import numpy as np
 import pytest
@@ -10,6 +15,7 @@ import snaphu as theirs
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tiledunwrap.compat import snaphu as ours
+from tiledunwrap.compat import tophu
 
 ROW, COL = np.mgrid[:90, :120]
 TRUTH = 0.4 * ROW + 0.2 * COL + 10 * np.exp(-((ROW - 40) ** 2 + (COL - 60) ** 2) / 800)
@@ -55,6 +61,85 @@ def test_masked_pixels_have_a_finite_phase_and_no_label():
     assert ours.unwrap(igram, CORR, 20, mask=GAP, min_conncomp_frac=0.4)[1].max() == 1
 
 
+@pytest.fixture(params=["whole", "tiled"])
+def _any_size(request, monkeypatch):
+    if request.param == "tiled":
+        monkeypatch.setattr("tiledunwrap.compat.solving.ONE_TILE", 0)
+        monkeypatch.setattr("tiledunwrap.compat.solving.TILE", 48)
+
+
+def test_every_public_name():
+    assert set(theirs.__all__) <= set(ours.__all__) <= set(dir(ours))
+    assert set(dir(theirs.io)) <= set(ours.io.__all__)
+    assert ours.get_snaphu_version().startswith("2.")
+    assert isinstance(IGRAM, ours.io.InputDataset)
+    assert not isinstance([1], ours.io.OutputDataset)
+
+
+@pytest.mark.parametrize("nothing", [0, np.nan])
+def test_a_coherence_of_0_masks_nothing(nothing):
+    corr = np.where(abs(COL - 75) < 15, nothing, CORR)
+    assert_same_cycles(*(module.unwrap(IGRAM, corr, 20)[0] for module in (ours, theirs)))
+
+
+@pytest.mark.usefixtures("_any_size")
+def test_many_threads_may_call_at_once(tmp_path):
+    def unwrap(scale):
+        igram = da.from_array(np.exp(1j * scale * TRUTH), 50)
+        return ours.unwrap(igram, CORR, 20, nproc=2, scratchdir=tmp_path / "shared")[0]
+
+    scales = np.linspace(0.2, 1, 8)
+    with ThreadPoolExecutor(8) as pool:
+        for scale, unw in zip(scales, pool.map(unwrap, scales), strict=True):
+            assert_same_cycles(unw, scale * TRUTH)
+    assert dask.config.get("scheduler", None) is None
+    assert not list(tmp_path.glob("shared/*"))
+
+
+def test_one_line_puts_it_inside_a_host():
+    program = """
+from tiledunwrap.compat import snaphu as ours; ours.install()
+import snaphu, snaphu.io
+from snaphu.io import Raster
+assert snaphu is ours and Raster is ours.io.Raster
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
+
+
+def test_tophu_calls_by_keyword(tmp_path):
+    unw, labels = tophu.unwrap(igram=IGRAM, coherence=CORR, nlooks=20.0, scratchdir=tmp_path)
+    assert (unw.dtype, labels.dtype) == ("f4", "u4")
+    assert_same_cycles(unw, TRUTH)
+    assert (labels == 1).all()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_raster_behaves_as_snaphu_pys_does(tmp_path):
+    where = {"crs": "EPSG:32611", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)}
+
+    def outline(Raster, name):
+        with Raster.create(
+            tmp_path / f"{name}.tif", 120, 90, np.float32, nodata=-1, **where
+        ) as new:
+            new[:] = TRUTH.astype("f4")
+            new[-3:, 5:9] = CORR[:3, :4]
+        with (
+            Raster(tmp_path / f"{name}.tif") as old,
+            Raster.create(
+                tmp_path / f"{name}2.tif", dtype="u2", nodata=9, like=old, compress="lzw"
+            ) as like,
+        ):
+            names = [each for each in dir(theirs.io.Raster) if each[0] != "_"]
+            facts = [getattr(old, each) for each in set(names) - {"close", "create", "dataset"}]
+            facts += [dict(like.dataset.profile), old[80:, :7].tolist(), np.array(old).tolist()]
+        return [*facts, old.closed]
+
+    with pytest.MonkeyPatch.context() as patch:  # snaphu-py's lacks NumPy 2's keywords
+        patch.setattr(theirs.io.Raster, "__array__", lambda self, *_, **__: self[:, :])
+        assert outline(ours.io.Raster, "ours") == outline(theirs.io.Raster, "theirs")
+
+
+@pytest.mark.usefixtures("_any_size")
 def test_memory_maps_hdf5_and_rasters(tmp_path):
     expected = ours.unwrap(IGRAM, CORR, 20)
     IGRAM.astype(">c8").tofile(tmp_path / "igram")
@@ -101,6 +186,7 @@ def test_grow_conncomps_splits_at_a_jump():
     assert (labels[45, 30], labels[45, 100]) == (1, 2)
 
 
+@pytest.mark.usefixtures("_any_size")
 def test_a_scratch_folder_goes_only_if_we_made_it(tmp_path):
     ours.unwrap(IGRAM, CORR, 20, scratchdir=tmp_path)
     ours.unwrap(IGRAM, CORR, 20, scratchdir=tmp_path / "gone")

@@ -1,32 +1,40 @@
-"""snaphu-py's two calls, answered by tiledunwrap.
+"""snaphu-py's public names, answered by tiledunwrap.
 
 Datasets are anything with `shape`, `dtype` and slicing: arrays, memory maps, HDF5 datasets and
-snaphu-py's rasters. They are read and filled a tile at a time. Bad arguments raise the exceptions
-that snaphu-py raises. `docs/snaphu.md` lists what differs.
+rasters. They are read and filled a tile at a time. Any number of threads may call at once. Bad
+arguments raise the exceptions that snaphu-py raises. docs/snaphu.md lists what differs.
 """
 
 import math
 import os
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from importlib import import_module
-from tempfile import TemporaryDirectory
+import sys
+from collections.abc import Sequence
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
-from tiledunwrap import api
+from tiledunwrap.compat import SNAPHU_VERSION
+from tiledunwrap.compat.snaphu import io
+from tiledunwrap.compat.snaphu.datasets import fill_labels, fill_phase, readable, scratch
+from tiledunwrap.compat.solving import Layer, grid_for, solve_like_snaphu
+from tiledunwrap.engine import Options
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common.plan import announce_narrow_labels
+from tiledunwrap.host import cpu_count
 
-__all__ = ["grow_conncomps", "unwrap"]
+__all__ = [
+    "__version__",
+    "__version_tuple__",
+    "get_snaphu_version",
+    "grow_conncomps",
+    "install",
+    "io",
+    "unwrap",
+]
 
-_READ_EDGE = 1024
-"""Datasets are read in blocks of this edge, which `tiledunwrap.unwrap` groups into tiles."""
+__version_tuple__ = 0, 4, 1
+"""The snaphu-py whose interface this module has. Hosts check it to learn what they may call."""
+
+__version__ = ".".join(map(str, __version_tuple__))
 
 _KINDS = {
     "igram": ("complex", (np.complexfloating,)),
@@ -36,9 +44,6 @@ _KINDS = {
     "mask": ("boolean or 8-bit", (np.bool_, np.uint8, np.int8)),
     "conncomp": ("integer", (np.integer,)),
 }
-
-_LOCK = threading.RLock()
-"""GDAL's datasets take one thread at a time, and several datasets may share a file."""
 
 
 def unwrap(
@@ -68,9 +73,9 @@ def unwrap(
     Parameters
     ----------
     igram
-        The complex interferogram: an array, a memory map, an HDF5 dataset or a snaphu-py raster.
+        The complex interferogram: an array, a memory map, an HDF5 dataset or an `io.Raster`.
     corr
-        Its coherence, 0 to 1.
+        Its coherence, 0 to 1. A value of 0 or NaN makes cuts cheap, and masks nothing.
     nlooks
         The number of looks behind `corr`.
     mask
@@ -113,22 +118,19 @@ def unwrap(
     _check_pair("tile_overlap", tile_overlap if np.ndim(tile_overlap) else [tile_overlap] * 2, 0)
     unw = np.zeros(igram.shape, np.float32) if unw is None else unw
     conncomp = np.zeros(igram.shape, np.uint32) if conncomp is None else conncomp
+    options = Options("flow", float(nlooks), min_size=_min_size(min_conncomp_frac, igram.shape))
+    grid = grid_for(igram.shape)
 
-    with (
-        dask.config.set(scheduler="threads", num_workers=nproc if nproc >= 1 else None),
-        _scratch(scratchdir, delete_scratch) as scratch,
-    ):
-        result = api.unwrap(
-            _lazy(igram),
-            _lazy(corr),
-            nlooks,
-            mask=None if mask is None else _lazy(mask) != 0,
-            min_size=_min_size(min_conncomp_frac, igram.shape),
-            scratch=scratch,
+    with scratch(scratchdir, delete_scratch, grid) as folder:
+        given = {"igram": igram, "corr": corr, "mask": mask}
+        layers = {
+            role: readable(data, role, folder) for role, data in given.items() if data is not None
+        }
+        solution = solve_like_snaphu(
+            layers, options, grid, nproc if nproc >= 1 else cpu_count(), folder
         )
-        phase, labels = _Phase(unw, _Input(igram)), _Labels(conncomp)
-        da.store([result["unw"].data, result["conncomp"].data], [phase, labels], lock=False)  # type: ignore[list-item]
-    labels.report()
+        fill_phase(unw, solution, layers["igram"])
+        fill_labels(conncomp, solution)
     return unw, conncomp
 
 
@@ -161,8 +163,10 @@ def grow_conncomps(
         The least size of a component, as a share of the scene.
     conncomp
         An array to fill with the labels, in place of a new one.
-    cost, scratchdir, delete_scratch
-        No effect.
+    scratchdir, delete_scratch
+        As in `unwrap`.
+    cost
+        Checked, but no effect.
 
     Returns
     -------
@@ -184,33 +188,58 @@ def grow_conncomps(
     """
     _check(nlooks, cost, unw=unw, corr=corr, mag=mag, mask=mask, conncomp=conncomp)
     conncomp = np.zeros(unw.shape, np.uint32) if conncomp is None else conncomp
-    valid = None if mask is None else _lazy(mask) != 0
-    if mag is not None:
-        lit = abs(_lazy(mag)) > 0
-        valid = lit if valid is None else valid & lit
+    options = Options("given", float(nlooks), min_size=_min_size(min_conncomp_frac, unw.shape))
+    grid = grid_for(unw.shape)
 
-    with dask.config.set(scheduler="threads"):
-        min_size = _min_size(min_conncomp_frac, unw.shape)
-        result = api.label(_lazy(unw), _lazy(corr), nlooks, mask=valid, min_size=min_size)
-        result.data.store(labels := _Labels(conncomp), lock=False)
-    labels.report()
+    with scratch(scratchdir, delete_scratch, grid) as folder:
+        layers = {"igram": readable(unw, "unw", folder), "corr": readable(corr, "corr", folder)}
+        given = {"mag": mag, "mask": mask}
+        masks = [readable(data, name, folder) for name, data in given.items() if data is not None]
+        if masks:
+            layers["mask"] = Layer(
+                grid.shape,
+                lambda window: np.all([np.nan_to_num(m[window]) != 0 for m in masks], axis=0),
+            )
+        fill_labels(conncomp, solve_like_snaphu(layers, options, grid, cpu_count(), folder))
     return conncomp
 
 
-def __getattr__(name: str) -> Any:
-    """`snaphu.io` is snaphu-py's own, so that scripts that use its rasters need no other change."""
-    if name == "io":
-        try:
-            return import_module("snaphu.io")
-        except ImportError as error:
-            raise AttributeError("snaphu.io is part of snaphu-py: pip install snaphu") from error
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def get_snaphu_version() -> str:
+    """The version of SNAPHU that this module stands in for.
+
+    Returns
+    -------
+    str
+        As snaphu-py gives it. `tiledunwrap.__version__` is the version of what really runs.
+
+    Examples
+    --------
+    >>> from tiledunwrap.compat import snaphu
+    >>> snaphu.get_snaphu_version()
+    '2.0.7'
+    """
+    return SNAPHU_VERSION
+
+
+def install() -> None:
+    """Make every later `import snaphu` in this process give this module.
+
+    That puts tiledunwrap inside a host such as dolphin or isce3. Call it before importing the host.
+    snaphu-py need not be installed, and no file is changed.
+
+    Examples
+    --------
+    >>> from tiledunwrap.compat import snaphu; snaphu.install()  # doctest: +SKIP
+    """
+    sys.modules.update({"snaphu": sys.modules[__name__], "snaphu.io": io})
 
 
 def _check(nlooks: float, cost: str, **datasets: Any) -> None:
     first, shape = next((name, tuple(data.shape)) for name, data in datasets.items())
     if len(shape) != 2:
         raise InputError(f"{first} must be 2-D, not {len(shape)}-D")
+    if 0 in shape:
+        raise InputError(f"{first} has no pixels: its shape is {shape}")
     given = {name: data for name, data in datasets.items() if data is not None}
     for name, data in given.items():
         if tuple(data.shape) != shape:
@@ -236,71 +265,3 @@ def _min_size(fraction: float, shape: Sequence[int]) -> int:
     if not 0 <= fraction <= 1:
         raise InputError(f"min_conncomp_frac must be from 0 to 1, not {fraction}")
     return max(1, int(fraction * math.prod(shape)))
-
-
-@contextmanager
-def _scratch(folder: str | os.PathLike[str] | None, delete: bool) -> Iterator[str | None]:
-    """A private folder within `folder`, which is itself deleted only if it was made here."""
-    if folder is None:
-        yield None
-        return
-    made = not os.path.exists(folder)
-    os.makedirs(folder, exist_ok=True)
-    try:
-        with TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as private:
-            yield private
-    finally:
-        if made and delete:
-            with suppress(OSError):  # another call may be using it by now
-                os.rmdir(folder)
-
-
-def _lazy(dataset: Any) -> Any:
-    if isinstance(data := getattr(dataset, "data", dataset), da.Array):
-        return data
-    source = _Input(dataset)
-    meta = np.empty((0, 0), source.dtype)
-    return da.from_array(source, _READ_EDGE, name=False, fancy=False, meta=meta)
-
-
-class _Input:
-    """A caller's dataset, read by window. dask neither copies nor hashes it."""
-
-    def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset
-        self.shape, self.ndim = tuple(dataset.shape), 2
-        self.dtype = np.dtype(dataset.dtype).newbyteorder("=")
-
-    def __getitem__(self, window: tuple[slice, slice]) -> NDArray[Any]:
-        with _LOCK:
-            return np.array(np.ma.filled(np.asanyarray(self._dataset[window]), 0), self.dtype)
-
-
-class _Phase:
-    """Fills a caller's dataset with the phase, which is the wrapped one where there is none."""
-
-    def __init__(self, dataset: Any, igram: _Input) -> None:
-        self._dataset, self._igram = dataset, igram
-
-    def __setitem__(self, window: tuple[slice, slice], values: NDArray[Any]) -> None:
-        values = values.astype(self._dataset.dtype)
-        if (gaps := np.isnan(values)).any():
-            values[gaps] = np.nan_to_num(np.angle(self._igram[window][gaps]))
-        with _LOCK:
-            self._dataset[window] = values
-
-
-class _Labels:
-    """Fills a caller's dataset with labels. Numbered by size, the largest fit a narrow type."""
-
-    def __init__(self, dataset: Any) -> None:
-        self._dataset, self._limit, self._highest = dataset, np.iinfo(dataset.dtype).max, 0
-
-    def __setitem__(self, window: tuple[slice, slice], values: NDArray[Any]) -> None:
-        kept = np.where(values > self._limit, 0, values).astype(self._dataset.dtype, copy=False)
-        with _LOCK:
-            self._dataset[window] = kept
-            self._highest = max(self._highest, int(values.max()))
-
-    def report(self) -> None:
-        announce_narrow_labels(np.dtype(self._dataset.dtype).name, self._highest, self._limit)
