@@ -21,6 +21,7 @@ import tiledunwrap as tu
 from benchmarks.children import SOLVERS, mirrored
 from benchmarks.measuring import command, print_table, python
 from benchmarks.peers import SEEDS, peers
+from benchmarks.program import program, program_full
 from benchmarks.stacks import stacks
 from tiledunwrap.simulation import wrong_cycles
 
@@ -211,9 +212,8 @@ def huge(folder):
 
 
 def main():
-    sections = {
-        each.__name__: each for each in (peers, timing, sizes, settings, stages, stacks, huge)
-    }
+    every = peers, timing, sizes, settings, stages, program, program_full, stacks, huge
+    sections = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--folder", type=Path, help="keep the scenes here for the next run")
@@ -228,7 +228,7 @@ def main():
         folder = arguments.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         chosen = arguments.sections or list(sections)[:-1]
-        if chosen != ["peers"]:
+        if set(chosen) - {"peers", "program", "program_full"}:
             warm(folder)
         for name in chosen:
             print(f"## {name}\n\n{sections[name].__doc__}\n", flush=True)

@@ -18,7 +18,12 @@ class Run(NamedTuple):
 
 def python(module, *arguments):
     """Run `python -m module` to its end."""
-    command = [sys.executable, "-m", module, *map(str, arguments)]
+    return measure(sys.executable, "-m", module, *arguments)
+
+
+def measure(*words):
+    """Run any command to its end."""
+    command = list(map(str, words))
     start, peak = time.perf_counter(), 0
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         while True:

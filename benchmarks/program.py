@@ -1,0 +1,72 @@
+"""`snaphu-tiledunwrap` and SNAPHU on the same files, start-up included."""
+
+import sys
+from importlib.resources import files
+
+import dask.array as da
+import numpy as np
+
+import tiledunwrap as tu
+from benchmarks.measuring import measure, print_table
+from tiledunwrap.simulation import wrong_cycles
+
+OURS = sys.executable, "-m", "tiledunwrap.compat.program"
+FORMATS = "-C", "CORRFILEFORMAT FLOAT_DATA", "-C", "OUTFILEFORMAT FLOAT_DATA"
+
+
+def _prepared(folder, shape):
+    """A simulated scene, and the arguments that unwrap its complex samples and its coherence."""
+    scene = tu.simulate(shape, "hills", chunks=2048)
+    igram, corr = (folder / f"hills-{shape[0]}x{shape[1]}.{end}" for end in ("int", "cor"))
+    if not corr.exists():
+        draft = corr.with_suffix(".new")
+        layers = [scene["igram"].data, scene["corr"].data]
+        targets = [
+            np.memmap(igram, "c8", "w+", shape=shape),
+            np.memmap(draft, "f4", "w+", shape=shape),
+        ]
+        da.store(layers, targets, lock=False)
+        draft.rename(corr)
+    outputs = "-o", folder / "unw", "-g", folder / "conncomp"
+    looks = "-C", f"NCORRLOOKS {scene.nlooks}"
+    return scene, ("-s", igram, shape[1], "-c", corr, *outputs, *looks, *FORMATS)
+
+
+def _row(name, run, folder, scene):
+    shape = scene["igram"].shape
+    unw = da.from_array(np.memmap(folder / "unw", "f4", "r", shape=shape), 2048, name=False)
+    wrong = 100 * wrong_cycles(unw, scene)
+    return [f"{shape[0]} x {shape[1]}", name, f"{run.seconds:.2f}", f"{run.gb:.2f}", f"{wrong:.3f}"]
+
+
+def _fastest(*command):
+    """Of several runs, the first of which may compile the kernels."""
+    return min(measure(*command) for _ in range(6))
+
+
+_HEADER = ["Size", "Program", "Seconds", "Peak GB", "Wrong, %"]
+
+
+def program(folder):
+    """`snaphu-tiledunwrap` beside SNAPHU, each on one core. SNAPHU takes some minutes."""
+    rows, ratios = [], []
+    numba = _fastest(sys.executable, "-c", "import numba")
+    for size in 512, 2048:
+        scene, arguments = _prepared(folder, (size, size))
+        rows.append(_row("snaphu-tiledunwrap", ours := _fastest(*OURS, *arguments), folder, scene))
+        theirs = measure(files("snaphu") / "snaphu", *arguments)
+        rows.append(_row("SNAPHU", theirs, folder, scene))
+        ratios.append(
+            f"At {size} x {size} it is {theirs.seconds / ours.seconds:.0f} times as fast, "
+            f"and takes {ours.seconds / numba.seconds:.1f} times as long as importing numba."
+        )
+    print_table(_HEADER, rows)
+    print(*ratios, "", sep="\n")
+
+
+def program_full(folder):
+    """`snaphu-tiledunwrap` on a full scene, which takes 6 GB of disk."""
+    measure(*OURS, *_prepared(folder, (2100, 2100))[1])  # to compile the kernels
+    scene, arguments = _prepared(folder, (22000, 10600))
+    runs = ((n, measure(*OURS, *arguments, "--nproc", n)) for n in (1, 2))
+    print_table(_HEADER, [_row(f"`--nproc {n}`", run, folder, scene) for n, run in runs])
