@@ -13,12 +13,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from glob import has_magic
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any, Self
+from urllib.parse import unquote, urlsplit
 
+from tiledunwrap.copies import local_copy
 from tiledunwrap.errors import InputError
+from tiledunwrap.urls import absolute as absolute
+from tiledunwrap.urls import is_url as is_url
+from tiledunwrap.urls import split_member
 
 ZARR_ROOTS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 """A folder is a zarr store if it holds one of these."""
@@ -35,19 +41,13 @@ PARALLEL_REQUESTS = 16
 """Object stores copy one key at a time, so this many requests run at once."""
 
 
-def is_url(path: str) -> bool:
-    return "://" in path
-
-
-def absolute(path: str | os.PathLike[str]) -> str:
-    """The name under which a worker with another working folder finds the same file."""
-    name = os.fspath(path).removeprefix("file://")
-    return name.rstrip("/") if is_url(name) else os.path.abspath(os.path.expanduser(name))
-
-
 def locate(path: str | os.PathLike[str]) -> "Place":
     """The place that a path or URL names. Symbolic links are followed, except the last part."""
     name = os.fspath(path)
+    if is_url(name) and (member := split_member(name)):
+        from tiledunwrap.archives import ArchiveFileSystem
+
+        return RemotePlace(member.name, ArchiveFileSystem(member.kind, locate(member.archive)))
     if is_url(name):
         from fsspec.core import url_to_fs
         from fsspec.implementations.local import LocalFileSystem
@@ -60,7 +60,7 @@ def locate(path: str | os.PathLike[str]) -> "Place":
             advice = "pip install 'tiledunwrap[s3]'" if name.startswith("s3") else error
             raise InputError(f"{name}: this kind of URL cannot be opened here: {advice}") from error
         if not isinstance(fs, LocalFileSystem):
-            return RemotePlace(inner.rstrip("/"), fs)
+            return (WebPlace if "http" in fs.protocol else RemotePlace)(inner.rstrip("/"), fs)
         name = inner
     local = Path(name).expanduser()
     local = local.resolve() if local.name in ("", "..") else local.parent.resolve() / local.name
@@ -298,6 +298,51 @@ class RemotePlace(_Path):
         keys = [path.removeprefix(self.path) for path in self.fs.find(self.path)]
         return [key for key in keys if first(key[1:])], [key for key in keys if not first(key[1:])]
 
+
+class WebPlace(RemotePlace):
+    """A web server's file. To fsspec, the page that lists a folder would be a file too."""
+
+    def _info(self) -> dict[str, Any]:
+        try:
+            return dict(self.fs.info(self.path))
+        except FileNotFoundError:
+            return {}
+
+    def is_file(self) -> bool:
+        return bool(info := self._info()) and info.get("mimetype") != "text/html"
+
+    def is_folder(self) -> bool:
+        return self._info().get("mimetype") == "text/html"
+
+    def names(self) -> list[str]:
+        return [unquote(name) for name in super().names()] if self.is_folder() else []
+
+    def size(self) -> int:
+        if (size := self._info().get("size")) is not None:
+            return int(size)
+        with self.open() as copy:  # the server does not say
+            return copy.seek(0, os.SEEK_END)
+
+    def stamp(self) -> str:
+        return repr(self._info())
+
+    def open(self) -> IO[bytes]:
+        """The file, or a copy of it if the server sends only whole files."""
+        server = urlsplit(self.path).netloc
+        if server not in _SENDS_PARTS and (self._info().get("size") or 0) > 2:
+            with self.fs.open(self.path, "rb", cache_type="none") as file:
+                try:
+                    file.seek(1)
+                    _SENDS_PARTS[server] = bool(file.read(1))
+                except (ValueError, OSError):
+                    _SENDS_PARTS[server] = False
+        if _SENDS_PARTS.get(server):
+            return super().open()
+        whole = partial(self.fs.open, self.path, "rb", block_size=0)
+        return open(local_copy(f"{self.path} {self.stamp()}", whole), "rb")
+
+
+_SENDS_PARTS: dict[str, bool] = {}
 
 Place = LocalPlace | RemotePlace
 

@@ -144,6 +144,33 @@ def snap(folder, tag=TAG, config="snaphu.conf", order="<", phase=PHASE, corr=COR
     return folder
 
 
+def dimap(path, **bands):
+    """A terrain-corrected product. A band that is None is virtual."""
+    (folder := path.with_suffix(".data")).mkdir()
+    files = infos = ""
+    for index, (name, band) in enumerate(bands.items()):
+        number = f"<BAND_INDEX>{index}</BAND_INDEX>"
+        infos += (
+            f"<Spectral_Band_Info>{number}\n<BAND_NAME>{name}</BAND_NAME>\n"
+            "<NO_DATA_VALUE_USED>true</NO_DATA_VALUE_USED>\n<NO_DATA_VALUE>0.0</NO_DATA_VALUE>\n"
+            "<SCALING_FACTOR>1.0</SCALING_FACTOR></Spectral_Band_Info>\n"
+        )
+        if band is not None:
+            envi(folder / f"{name}.img", band, order=">")
+            link = f'<DATA_FILE_PATH href="{folder.name}/{name}.hdr" />'
+            files += f"<Data_File>{link}\n{number}</Data_File>\n"
+    path.write_text(
+        '<?xml version="1.0" encoding="ISO-8859-1"?>\n<Dimap_Document>\n'
+        '<Coordinate_Reference_System><WKT>\nGEOGCS["WGS84(DD)", DATUM["WGS84"]]</WKT>\n'
+        "</Coordinate_Reference_System>\n<Geoposition><IMAGE_TO_MODEL_TRANSFORM>"
+        f"{STEP},0.0,0.0,{-STEP},{WEST},{NORTH}</IMAGE_TO_MODEL_TRANSFORM></Geoposition>\n"
+        f"<Raster_Dimensions><NCOLS>{COLS}</NCOLS>\n<NROWS>{ROWS}</NROWS></Raster_Dimensions>\n"
+        f"<Data_Access>{files}</Data_Access>\n<Image_Interpretation>{infos}</Image_Interpretation>"
+        "\n<Dataset_Sources></Dataset_Sources></Dimap_Document>\n"
+    )
+    return path
+
+
 def gmt(path, band, engine="scipy"):
     grid = xr.Dataset({"z": (("y", "x"), band[::-1])}, {"y": Y[::-1], "x": X}, {"node_offset": 1})
     packing = {"z": {"zlib": True, "chunksizes": (25, 32)}} if engine == "h5netcdf" else None

@@ -23,7 +23,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.io import DatasetReader
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common import lazy
+from tiledunwrap.formats.common import lazy, paths
 from tiledunwrap.formats.common.cf_writing import MEANINGS, flat
 from tiledunwrap.formats.common.georeference import counts_looks, georeference
 from tiledunwrap.formats.common.image import OutputGrid, as_image, crs_variable, find_grid
@@ -31,6 +31,7 @@ from tiledunwrap.formats.common.plan import OutputBand, OutputPlan, beside, requ
 from tiledunwrap.formats.common.product import Coords, Hints, Product, StoredRaster, Window
 from tiledunwrap.scene.nodata import is_tag
 from tiledunwrap.storage import RemotePlace, absolute, is_url, locate
+from tiledunwrap.urls import is_for_gdal, split_member
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,8 +58,21 @@ DOLPHIN_LABELS = 32767
 def open_dataset(path: str, quietly: bool = True) -> DatasetReader:
     """A rasterio dataset. `quietly` is for files in radar geometry, at which rasterio warns."""
     start = _quiet_open if quietly else rasterio.open
-    place = locate(path)
-    return start(place.path, opener=place.fs) if isinstance(place, RemotePlace) else start(path)
+    if not isinstance(place := locate(path), RemotePlace):
+        return start(path)
+    # GDAL is fastest on a local copy, but there it would miss the other files that it needs.
+    if (copy := paths.on_disk(path)) and _stands_alone(path):
+        return start(copy)
+    if (member := split_member(path)) and not is_url(member.archive):
+        return start(f"/vsi{member.kind}/{{{member.archive}}}/{member.name}")
+    return start(place.path, opener=place.fs)
+
+
+def _stands_alone(path: str) -> bool:
+    if locate(path).read(2) not in (b"II", b"MM"):
+        return False
+    sidecars = f"{path}.aux.xml", f"{path}.msk", f"{paths.stem(path)}.tfw"
+    return not (split_member(path) and paths.first_file(*sidecars))
 
 
 def coordinates(dataset: DatasetReader) -> Coords:
@@ -102,13 +116,17 @@ def open_product(path: str, hints: Hints) -> Product:
             return _describe(path, dataset)
     except RasterioIOError as error:
         cause = " ".join(str(error).split())
+        if is_for_gdal(path):
+            raise InputError(f"GDAL cannot open {path}: {cause}") from error
         raise InputError(f"{path} is damaged, cut short or no raster ({cause})") from error
 
 
 def _describe(path: str, dataset: DatasetReader) -> Product:
     is_tiff = dataset.driver == "GTiff"
-    if is_tiff:
+    order = None
+    if is_tiff and not is_for_gdal(path):
         _check_length(path, dataset)
+        order = {b"II": "<", b"MM": ">"}.get(locate(path).read(2))
     coords = coordinates(dataset)
     rasters = {}
     for k, number in enumerate(dataset.indexes):
@@ -134,7 +152,7 @@ def _describe(path: str, dataset: DatasetReader) -> Product:
             scale=dataset.scales[k],
             offset=dataset.offsets[k],
             stored_type=stored.replace("_", " "),
-            byteorder={b"II": "<", b"MM": ">"}.get(locate(path).read(2)) if is_tiff else None,
+            byteorder=order,
         )
         # A file converted from netCDF keeps that variable's attributes, as the band's metadata.
         tags = {key: value for key, value in dataset.tags(number).items() if is_tag(key)}

@@ -7,7 +7,7 @@ import re
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
-from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import paths, raw
 from tiledunwrap.formats.common.georeference import counts_looks, georeference
-from tiledunwrap.formats.common.header import HeaderKeys, read_text
+from tiledunwrap.formats.common.header import HeaderKeys, parse_xml, read_text
 from tiledunwrap.formats.common.image import OutputGrid, as_image, find_grid
 from tiledunwrap.formats.common.plan import OutputBand, OutputPlan
 from tiledunwrap.formats.common.product import Coords, Hints, Product
@@ -50,7 +50,7 @@ def find_header(path: str) -> str | None:
 
 
 def open_product(path: str, header: str, hints: Hints) -> Product:
-    root = _parse(header)
+    root = parse_xml(header)
     keys = _properties(root, header)
     layout = raw.RawLayout(
         keys.count("length"),
@@ -64,7 +64,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
     coords = _xml_coordinates(root, layout, header)
     nodata = None
     if vrt and re.search("<GeoTransform|<NoDataValue", read_text(vrt)):
-        described = _parse(vrt)
+        described = parse_xml(vrt)
         if "crs_wkt" not in getattr(coords.get("spatial_ref"), "attrs", ()):
             coords = _vrt_coordinates(described, layout, vrt) or coords  # the XML has no other CRS
         if tag := described.findtext("VRTRasterBand[last()]/NoDataValue"):
@@ -77,7 +77,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
 
 def open_vrt(header: str, hints: Hints) -> Product | None:
     """The raw file that a `.vrt` lays out; None for any other kind of VRT, which GDAL reads."""
-    root = _parse(header)
+    root = parse_xml(header)
     elements = root.findall("VRTRasterBand")
     if not elements or any(band.get("subClass") != "VRTRawRasterBand" for band in elements):
         return None
@@ -131,13 +131,6 @@ def _with_roles(product: Product, other_header: str | None) -> Product:
         roles={"main": "2"} if len(product.rasters) == 2 else {},
         sources=[*product.sources, *filter(None, [other_header])],
     )
-
-
-def _parse(header: str) -> Element:
-    try:
-        return fromstring(read_text(header).strip())
-    except ParseError as error:
-        raise InputError(f"{header} is not valid XML: {error}") from error
 
 
 def _properties(element: Element, header: str) -> HeaderKeys:

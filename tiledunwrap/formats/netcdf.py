@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,15 +16,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from tiledunwrap.copies import local_copy
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common import hdf5, paths, raw
+from tiledunwrap.formats.common import groups, hdf5, paths, raw
 from tiledunwrap.formats.common.cf_reading import rasters_of
 from tiledunwrap.formats.common.cf_writing import describe, flat, is_raster
 from tiledunwrap.formats.common.image import as_image, crs_variable, find_grid
 from tiledunwrap.formats.common.plan import OutputPlan, beside, require_room
 from tiledunwrap.formats.common.product import Access, Hints, Product, StoredRaster, default_dims
 from tiledunwrap.scene.nodata import stored_attrs
-from tiledunwrap.storage import is_url, locate
+from tiledunwrap.storage import locate
 
 if TYPE_CHECKING:
     from tiledunwrap.formats.common.chunks import ChunkStore
@@ -39,13 +41,12 @@ def open_classic(path: str, hints: Hints) -> Product:
     """SciPy maps the file to show where each variable lies; the pixels are read without a map."""
     from scipy.io import netcdf_file
 
-    if is_url(path) or locate(path).read(4)[3:] not in (b"\1", b"\2"):
-        raise InputError(
-            f"{path}: classic netCDF is read only from a local file in 32-bit or 64-bit offset "
-            "form; copy it here, or convert it with nccopy -k nc4"
-        )
+    if locate(path).read(4)[3:] not in (b"\1", b"\2"):
+        raise InputError(f"{path} is netCDF with 64-bit data: convert it with nccopy -k nc4")
+    place = locate(path)
+    local = paths.on_disk(path) or local_copy(f"{path} {place.stamp()}", place.open)
     places = {}
-    with open(path, "rb") as stream, warnings.catch_warnings():
+    with open(local, "rb") as stream, warnings.catch_warnings():
         # After a failure SciPy cannot close its map until the exception is gone, and says so.
         warnings.filterwarnings("ignore", "Cannot close a netcdf_file", RuntimeWarning)
         try:
@@ -56,7 +57,7 @@ def open_classic(path: str, hints: Hints) -> Product:
             cause = str(error)
     if cause is not None:
         raise InputError(f"{path} is cut short or damaged, at {locate(path).size()} bytes: {cause}")
-    with xr.open_dataset(path, engine=xr.backends.ScipyBackendEntrypoint, **_AS_STORED) as dataset:
+    with xr.open_dataset(local, engine=xr.backends.ScipyBackendEntrypoint, **_AS_STORED) as dataset:
 
         def access(name: str) -> Access:
             shape = dataset[name].shape
@@ -72,24 +73,36 @@ def _place(path: str, view: Any) -> raw.ByteReader:
     return raw.ByteReader(path, view.dtype, view.ctypes.data - whole.ctypes.data, view.strides)
 
 
-def open_hdf5(path: str, file: Any) -> Product:
-    """netCDF-4, or plain HDF5 with its rasters at the top."""
-    with (
-        locate(path).open() as stream,
-        xr.open_dataset(
-            stream, engine=xr.backends.H5netcdfBackendEntrypoint, phony_dims="sort", **_AS_STORED
-        ) as dataset,
-    ):
-        for variable in dataset.data_vars.values():
-            if variable.ndim >= 2 and all(str(d).startswith("phony_dim") for d in variable.dims):
-                unnamed = dict(zip(variable.dims, default_dims(variable.ndim), strict=True))
+def open_hdf5(path: str, file: Any, variable: str | None = None) -> Product:
+    """netCDF-4 or plain HDF5: the rasters of the group that `variable` or their names pick."""
+
+    def everything() -> list[str]:
+        names: list[str] = []
+        file.visit(names.append)
+        return list(filter(is_image, names))
+
+    def is_image(name: str) -> bool:
+        return getattr(file.get(name), "ndim", 0) >= 2
+
+    group = groups.choose(path, list(filter(is_image, file)), everything, variable)
+    with locate(path).open() as stream, ExitStack() as closing:
+
+        def opened(group: str) -> xr.Dataset:
+            engine = xr.backends.H5netcdfBackendEntrypoint
+            options = {"group": group or None, "phony_dims": "sort", **_AS_STORED}
+            return closing.enter_context(xr.open_dataset(stream, engine=engine, **options))
+
+        dataset = groups.with_inherited(group, opened)
+        for each in dataset.data_vars.values():
+            if each.ndim >= 2 and all(str(d).startswith("phony_dim") for d in each.dims):
+                unnamed = dict(zip(each.dims, default_dims(each.ndim), strict=True))
                 dataset = dataset.rename_dims(unnamed)
                 break
-        for name, variable in dataset.data_vars.items():
-            if variable.ndim >= 2:
-                variable.attrs = stored_attrs(file[name], own=variable.attrs)
-        rasters = rasters_of(path, dataset, lambda name: hdf5.access(path, file[name]))
-        return _product(path, "netCDF-4", dataset, rasters)
+        for name, each in dataset.data_vars.items():
+            if each.ndim >= 2:
+                each.attrs = stored_attrs(file[f"{group}/{name}"], own=each.attrs)
+        rasters = rasters_of(path, dataset, lambda name: hdf5.access(path, file[f"{group}/{name}"]))
+        return replace(_product(path, "netCDF-4", dataset, rasters), group=group)
 
 
 def _product(

@@ -42,6 +42,12 @@ def _is_flags(mask: StoredRaster, description: str) -> bool:
     return bool(np.isin(codes, [*range(8), 127, 255]).all())  # the last two are fill values
 
 
+def is_product(file: Any, variable: str | None) -> bool:
+    """Whether an HDF5 file is NISAR's, and `variable` is no full name of another of its layers."""
+    is_other = variable and hasattr(file.get(variable), "ndim") and not variable.endswith(_LAYERS)
+    return ("science/LSAR" in file or "science/SSAR" in file) and not is_other
+
+
 def open_product(path: str, file: Any, variable: str | None) -> Product:
     """The layers of one group: the one that `variable` picks, or the first with a wrapped phase."""
     names: list[str] = []

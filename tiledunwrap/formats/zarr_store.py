@@ -5,6 +5,7 @@ import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,14 +13,18 @@ import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
+from zarr.storage import MemoryStore, ZipStore
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.formats.common import groups, paths
 from tiledunwrap.formats.common.cf_reading import rasters_of
 from tiledunwrap.formats.common.cf_writing import describe, is_raster, plain
 from tiledunwrap.formats.common.chunks import CODEC, ChunkStore
 from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Access, Hints, Product, Window, default_dims
 from tiledunwrap.scene.nodata import stored_attrs, tagged_values
+from tiledunwrap.storage import RemotePlace, locate
+from tiledunwrap.urls import split_member
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,25 +47,28 @@ class _Variable:
         return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def open_product(path: str, hints: Hints) -> Product:
+def open_product(path: str, hints: Hints, variable: str | None = None) -> Product:
     try:
-        node: Any = zarr.open(path, mode="r")
-        is_group = isinstance(node, zarr.Group)
-        if is_group and node.metadata.consolidated_metadata and not path.startswith("http"):
-            # Consolidated metadata misses arrays added later. Only a web server, which cannot be
-            # listed, has to be read through it.
-            node = zarr.open_group(path, mode="r", use_consolidated=False)
+        root, group = _open_root(path), ""
+        if is_group := isinstance(root, zarr.Group):
+            at_root = [name for name, array in root.arrays() if array.ndim >= 2]
+            group = groups.choose(path, at_root, partial(_all_images, root), variable)
+        node: Any = root[group] if group else root
         arrays = dict(sorted(node.arrays())) if is_group else {"1": node}
-        named = is_group and all(_dims(array) is not None for array in arrays.values())
-        dataset = _with_xarray(path, node) if named else _without_xarray(arrays, node.attrs)
+        if is_group and all(_dims(array) is not None for array in arrays.values()):
+            dataset = groups.with_inherited(group, partial(_with_xarray, root))
+        else:
+            dataset = _without_xarray(arrays, node.attrs)
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is a damaged zarr store ({error!r})") from error
 
     def access(name: str) -> Access:
         return _Variable(arrays[name]), arrays[name].chunks, arrays[name].dtype
 
-    for name, variable in dataset.data_vars.items():
-        variable.attrs = stored_attrs(arrays[str(name)], own=variable.attrs)
+    for key, each in dataset.data_vars.items():
+        each.attrs = stored_attrs(arrays[str(key)], own=each.attrs)
     rasters = dict(sorted(rasters_of(path, dataset, access).items()))
     version = node.metadata.zarr_format
     if version == 2:
@@ -70,7 +78,34 @@ def open_product(path: str, hints: Hints) -> Product:
             if raster.nodata in (0, 1) and raster.nodata not in stated:
                 rasters[name] = replace(raster, nodata=None)
     attrs = dataset.attrs if is_group else {k: v for k, v in node.attrs.items() if k == "nlooks"}
-    return Product(path, f"zarr, format {version}", "zarr", rasters, [path], attrs=dict(attrs))
+    kind = f"zarr, format {version}"
+    return Product(path, kind, "zarr", rasters, [path], attrs=dict(attrs), group=group)
+
+
+def _open_root(path: str) -> Any:
+    options: dict[str, Any] = {"store": path, "mode": "r"}
+    if member := split_member(path):
+        if member.kind != "zip":
+            raise InputError(f"{path} is a zarr store in a tar file: unpack it")
+        archive = paths.on_disk(member.archive)
+        if archive is None:
+            options["store"] = f"zip://{member.name}::{member.archive}"
+        else:
+            options |= {"store": ZipStore(archive, mode="r"), "path": member.name}
+    elif isinstance(place := locate(path), RemotePlace) and place.fs.async_impl:
+        options["storage_options"] = {"use_listings_cache": False}
+    root = zarr.open(**options)
+    is_web = path.startswith("http")
+    if isinstance(root, zarr.Group) and root.metadata.consolidated_metadata and not is_web:
+        # Consolidated metadata misses arrays added later. Only a web server, which may not be
+        # listed, has to be read through it.
+        return zarr.open_group(**options, use_consolidated=False)
+    return root
+
+
+def _all_images(root: Any) -> list[str]:
+    members = root.members(max_depth=None)
+    return sorted(name for name, member in members if getattr(member, "ndim", 0) >= 2)
 
 
 def _dims(array: Any) -> Any:
@@ -80,12 +115,13 @@ def _dims(array: Any) -> Any:
     return names if len(names) == array.ndim and all(names) else None
 
 
-def _with_xarray(path: str, group: Any) -> xr.Dataset:
+def _with_xarray(root: Any, group: str) -> xr.Dataset:
     return xr.open_dataset(
-        path,
+        root.store,
         engine=xr.backends.ZarrBackendEntrypoint,
-        consolidated=group.metadata.consolidated_metadata is not None,
-        zarr_format=group.metadata.zarr_format,
+        group=f"{root.path}/{group}".strip("/") or None,
+        consolidated=root.metadata.consolidated_metadata is not None,
+        zarr_format=root.metadata.zarr_format,
         mask_and_scale=False,
         decode_timedelta=False,
     )
@@ -118,7 +154,6 @@ def plan_output(result: xr.Dataset, name: str) -> OutputPlan:
 def metadata_files(result: xr.Dataset, chunks: Mapping[str, ChunkStore]) -> dict[str, bytes]:
     """The store's files apart from `chunks`, by key. The root, which marks it whole, is last."""
     from zarr.codecs import BloscCodec
-    from zarr.storage import MemoryStore
 
     skeleton = describe(result)
     skeleton.attrs = plain(skeleton.attrs)

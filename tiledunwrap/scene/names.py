@@ -28,6 +28,9 @@ _COMPANIONS |= {"prior"}
 _AMBIGUOUS_MASK = {"water", "sea", "ocean", "layover", "shadow"}
 _AMBIGUOUS_MASK |= {"invalid", "bad", "nodata", "masked"}
 
+# A phase with one of these words may be the model that a processor has taken off.
+_MODELS = {"topo", "topographic", "fep", "simulated", "model"}
+
 _IMAGINARY = {"i": "q", "re": "im", "real": "imag imaginary"}
 _REAL_WORD = re.compile(r"(?<![^\W_])(?i:i|re|real)(?![^\W_])|(?<=[a-z])Real\b")
 
@@ -53,6 +56,16 @@ def role_by_name(name: Hashable) -> str | None:
     return next((role for role, words in roles.items() if _words(name) & words), None)
 
 
+def names_phase(name: Hashable) -> bool:
+    """Whether a name is like that of a wrapped phase or an interferogram."""
+    others = _RESULTS | _COMPANIONS | _COHERENCE | _MASK | _MODELS
+    return bool(_words(name) & _PHASE) and not _words(name) & others
+
+
+def may_be_real_part(name: str) -> bool:
+    return bool(_REAL_WORD.search(name))
+
+
 def complex_parts(names: Iterable[Hashable]) -> dict[str, tuple[str, str]]:
     """The real and imaginary parts among `names`, by a name for the two together.
 
@@ -76,7 +89,7 @@ def parts_of_phase(variables: Mapping[Hashable, xr.DataArray]) -> dict[str, tupl
     real = [name for name, each in variables.items() if each.ndim >= 2 and each.dtype.kind in "fi"]
     found = complex_parts(real)
     others = {n: v for n, v in variables.items() if not any(n in two for two in found.values())}
-    whole = [n for n in _candidates("igram", others) if _words(n) & _PHASE] if found else []
+    whole = [n for n in _candidates("igram", others) if names_phase(n)] if found else []
     return {} if whole else found
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.storage import locate
@@ -64,3 +65,11 @@ def read_text(path: str) -> str:
         except UnicodeDecodeError:  # a legacy code page: the keys and numbers are ASCII in all
             text = data.decode("latin-1")
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ").strip("\x1a")
+
+
+def parse_xml(path: str, text: str | None = None) -> Element:
+    """The root of an XML header, or of `text` from it."""
+    try:
+        return fromstring((read_text(path) if text is None else text).strip())
+    except (ParseError, ValueError) as error:
+        raise InputError(f"{path} is not valid XML: {error}") from error

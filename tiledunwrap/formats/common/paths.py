@@ -1,5 +1,6 @@
 """Finding the files that go with a raster. Names are local paths or fsspec URLs."""
 
+import io
 import os
 import re
 
@@ -33,3 +34,9 @@ def stem(path: str) -> str:
 def suffix(path: str) -> str:
     """The extension that says what a file holds: `.unw` for `a.unw` and for `a.unw.geo`."""
     return os.path.splitext(re.sub(r"(\.(geo|full))+$", "", path.lower()))[1]
+
+
+def on_disk(path: str) -> str | None:
+    """The local file that holds a file's bytes: itself, or the copy that had to be made of it."""
+    with locate(path).open() as file:
+        return str(file.name) if isinstance(file, io.FileIO | io.BufferedReader) else None

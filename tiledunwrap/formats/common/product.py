@@ -85,6 +85,8 @@ class Product:
     """Which raster is `igram`, `corr` or `mask`, or the `main` one, where the format says so."""
     attrs: dict[Hashable, Any] = field(default_factory=dict)
     encoding: dict[str, Any] = field(default_factory=dict)
+    group: str = ""
+    """The group within the file that holds the rasters."""
     bottom_up: bool = False
     """The format stores the bottom row first, and every other tool shows it last."""
 

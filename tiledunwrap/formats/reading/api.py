@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap.errors import InputError
-from tiledunwrap.formats.common import lazy, paths, raw, zeros
+from tiledunwrap.formats.common import groups, lazy, paths, raw, zeros
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster
-from tiledunwrap.formats.reading import choose, conventions, detect
+from tiledunwrap.formats.reading import bands, choose, conventions, detect
 from tiledunwrap.formats.reading.alignment import line_up
 from tiledunwrap.scene import as_raster, as_scene
 from tiledunwrap.scene.names import role_by_name
 from tiledunwrap.storage import absolute, locate
+from tiledunwrap.urls import split_subdataset
 
 Path = str | os.PathLike[str]
 
@@ -99,7 +100,7 @@ def read(
     (['corr', 'igram'], (48, 64))
     """
     hints, nodata = make_hints(width, dtype, byteorder, par), checked_nodata(nodata)
-    product, variable = open_named(path, hints, variable)
+    product, variable = bands.find_interferogram(*open_named(path, hints, variable))
     given = {"corr": corr, "mask": mask, "prior": prior}
     inside = {  # a `Choice` among this file's rasters: False for a layer that comes from elsewhere
         role: source if source is None or _names_variable(source, product) else False
@@ -233,10 +234,23 @@ def open_named(
         raise InputError(f"expected a path, not {type(path).__name__}; pass arrays to unwrap")
     name = absolute(path)
     before, mark, after = os.fspath(path).rpartition("?")
-    if mark and "=" not in after and not paths.is_file(name) and not locate(name).is_folder():
+    if subdataset := split_subdataset(os.fspath(path)):
+        name, variable = subdataset[0], subdataset[1] or variable
+    elif mark and "=" not in after and _is_variable(name, absolute(before)):
         name, variable = absolute(before), after
     variable = None if variable is None else str(variable)
-    return detect.open_product(name, hints, variable), variable
+    product = detect.open_product(name, hints, variable)
+    if product.family in ("netcdf", "gmt", "zarr") and variable not in product.rasters:
+        variable = groups.within(product.group, variable)
+    return product, variable
+
+
+def _is_variable(name: str, before: str) -> bool:
+    """Whether a `?` starts a variable. A web server would answer to either name."""
+    is_web = name.startswith(("http://", "https://"))
+    return (is_web and paths.is_file(before)) or not (
+        paths.is_file(name) or locate(name).is_folder()
+    )
 
 
 def decoder(
@@ -285,12 +299,25 @@ def _names_variable(source: object, product: Product) -> bool:
     return isinstance(source, str) and source in product.rasters
 
 
+def _lies_in_group(source: Path, product: Product) -> bool:
+    """Whether `source` is no file, but a variable in some group of the phase's file."""
+    if product.family not in ("netcdf", "zarr", "nisar") or locate(absolute(source)).exists():
+        return False
+    try:
+        holder, variable = open_named(product.path, Hints(), os.fspath(source))
+        return bool(variable and choose.by_name(holder, variable))
+    except InputError:
+        return False
+
+
 def _open_companion(
     source: Path, role: str, product: Product, phase: StoredRaster
 ) -> tuple[Product, StoredRaster]:
     """A layer in a file of its own. Without a header, it has the phase's size."""
     size = (phase.shape[-2], phase.shape[-1])
     try:
+        if _lies_in_group(source, product):
+            source = f"{product.path}?{source}"
         holder, variable = open_named(source, Hints(shape=size, likely_order=phase.byteorder))
     except InputError as error:
         named = not all(name.isdecimal() for name in product.rasters)

@@ -1,5 +1,6 @@
 """Which of a file's bands or variables is the phase, the coherence or the mask."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,12 @@ from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import lazy
 from tiledunwrap.formats.common.product import Product, StoredRaster
 from tiledunwrap.scene import find_variables
-from tiledunwrap.scene.names import Choice, role_by_name
+from tiledunwrap.scene.names import Choice, names_phase, role_by_name
+
+
+def is_number(name: str) -> bool:
+    """Whether a band's name, such as `2` or `Band 2`, tells nothing but its place."""
+    return bool(re.fullmatch(r"(?i)(band[ _]?)?\d+", name))
 
 
 def by_name(product: Product, variable: str) -> str:
@@ -30,15 +36,22 @@ def for_scene(product: Product, phase: str | None, **others: Choice) -> dict[str
     names = {role: product.roles[role] for role in wanted if role in product.roles}
     names |= {role: str(others[role]) for role in wanted if others.get(role)}
     phase = by_name(product, phase) if phase else product.roles.get("igram")
-    has_names = not any(name.isdecimal() for name in product.rasters)
+    has_names = not any(map(is_number, product.rasters))
     is_store = product.family in ("zarr", "netcdf")
     if has_names and not product.roles and (is_store or len(product.rasters) > 1):
         try:
-            found = find_variables(_outline(product), phase, **others)
+            found = find_variables(outline(product), phase or _only_phase(product), **others)
         except InputError as error:
-            raise InputError(f"{product.path}: {error}") from None
+            flag = {"corr ": "--corr", "mask ": "--mask"}.get(str(error)[:5], "--variable")
+            raise InputError(f"{product.path}: {error} ({flag} NAME)") from None
         return {role: str(name) for role, name in found.items()}
     return {"igram": phase or for_role(product, "igram"), **names}
+
+
+def _only_phase(product: Product) -> str | None:
+    """SNAP keeps the topographic phase that it took off, which is then no second candidate."""
+    names = [name for name in product.rasters if names_phase(name)]
+    return names[0] if product.family == "dimap" and len(names) == 1 else None
 
 
 def for_role(product: Product, role: str) -> str:
@@ -57,22 +70,24 @@ def for_role(product: Product, role: str) -> str:
         results = [name for name in names if role_by_name(name) == "unw"]
         if "unw" in names or (len(results) == 1 and "igram" not in names):
             return "unw" if "unw" in names else results[0]
-    if names == ["1", "2"]:
+    if len(names) == 2 and all(map(is_number, names)):
         if _starts_with_amplitude(product, role):
-            return "2"
+            return names[1]
     else:
         sought = "igram" if role == "main" else role
         # `find_variables` insists on a phase, so it gets a dummy when another role is sought.
         dummy = {} if sought == "igram" else {"igram": (("y", "x"), np.zeros((1, 1)))}
         others: dict[str, Choice] = {other: False for other in ("corr", "mask") if other != sought}
         try:
-            found = find_variables(_outline(product).assign(dummy), **others)
+            found = find_variables(outline(product).assign(dummy), **others)
         except InputError:
             found = {}
         if sought in found and str(found[sought]) in names:
             return str(found[sought])
+    parts = f", or I and Q, as in '{product.path}?1,2'" * (role == "igram")
     raise InputError(
-        f"{product.path} holds {_listed(product)}: name one, as in '{product.path}?{names[-1]}'"
+        f"{product.path} holds {_listed(product)}: name one, as in '{product.path}?NAME' with its "
+        f"name or number{parts}"
     )
 
 
@@ -83,7 +98,7 @@ def _listed(product: Product) -> str:
     return ", ".join(map(repr, names)) or "no raster"
 
 
-def _outline(product: Product) -> xr.Dataset:
+def outline(product: Product) -> xr.Dataset:
     """The rasters' names, types and attributes, which is all that the search looks at."""
     return xr.Dataset(
         {

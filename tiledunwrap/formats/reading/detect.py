@@ -4,44 +4,98 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
-from tiledunwrap.errors import InputError
-from tiledunwrap.formats import envi, gamma, headerless, isce2, npy, roipac, snap
+from tiledunwrap import urls
+from tiledunwrap.errors import InputError, listed
+from tiledunwrap.formats import dimap, envi, gamma, headerless, isce2, npy, roipac, snap
 from tiledunwrap.formats.common import paths
+from tiledunwrap.formats.common.header import read_text
 from tiledunwrap.formats.common.product import Hints, Product
-from tiledunwrap.storage import locate
+from tiledunwrap.scene.names import names_phase
+from tiledunwrap.storage import ZARR_ROOTS, is_url, locate
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SELF_DESCRIBING = {
     ".tif": "TIFF", ".tiff": "TIFF", ".npy": "NumPy", ".nc": "netCDF", ".h5": "HDF5",
 }  # fmt: skip
-_ARCHIVES = (b"PK\3\4", b"\x1f\x8b\x08")
+_GZIP = b"\x1f\x8b\x08"
+_NO_RASTERS = (
+    ".xml",
+    ".rsc",
+    ".hdr",
+    ".vrt",
+    ".par",
+    "_par",
+    ".off",
+    ".tfw",
+    ".prj",
+    ".txt",
+    ".md",
+)
 
 
 def open_product(path: str, hints: Hints, variable: str | None = None) -> Product:
     """Describe whatever is at `path`, reading only its headers and a few samples."""
     try:
-        if paths.is_file(path):
-            return _open_file(path, hints, variable)
-        return _open_folder(path, hints)
+        if urls.is_for_gdal(path):
+            return _through_gdal(path, hints)
+        is_file = not path.endswith(".zarr") or not _is_zarr(path)
+        opener = _open_file if is_file and paths.is_file(path) else _open_folder
+        product = opener(path, hints, variable)
     except OSError as error:
         cause = error.strerror or " ".join(str(error).split())
         raise InputError(f"{error.filename or path} cannot be read: {cause}") from error
+    member = urls.split_member(path)
+    return replace(product, sources=[*product.sources, member.archive]) if member else product
 
 
-def _open_folder(path: str, hints: Hints) -> Product:
-    if paths.first_file(*(f"{path}/{name}" for name in ("zarr.json", ".zgroup", ".zarray"))):
+def _is_zarr(path: str) -> bool:
+    return bool(paths.first_file(*(f"{path}/{name}" for name in ZARR_ROOTS)))
+
+
+def _open_folder(path: str, hints: Hints, variable: str | None) -> Product:
+    if _is_zarr(path):
         from tiledunwrap.formats import zarr_store
 
-        return zarr_store.open_product(path, hints)
+        return zarr_store.open_product(path, hints, variable)
     if not locate(path).is_folder():
+        member = urls.split_member(path)
+        if member and paths.is_file(member.archive):
+            held = listed(_members(str(member._replace(name=""))))
+            raise InputError(f"{member.archive} has no {member.name}; it holds {held}")
         raise InputError(f"{path} does not exist")
+    if path.endswith(".data") and (header := paths.first_file(f"{paths.stem(path)}.dim")):
+        return dimap.open_product(header, hints)
     if export := snap.find_export(path):
         return snap.open_folder(export, hints)
+    if urls.split_member(path):
+        return _open_lone_member(path, hints, variable)
     raise InputError(
         f"{path} is a folder, but neither a zarr store nor a SNAP export; "
         "pairs in a folder are for `tiledunwrap stack` (read_stack in Python)"
     )
+
+
+def _members(folder: str) -> list[str]:
+    """The files and zarr stores under a folder in an archive, by their paths within it."""
+    found = []
+    for path in paths.children(folder):
+        name, is_whole = os.path.basename(path), locate(path).is_whole()
+        found += [name] if is_whole else [f"{name}/{inner}" for inner in _members(path)]
+    return found
+
+
+def _open_lone_member(folder: str, hints: Hints, variable: str | None) -> Product:
+    """The one raster, or the one SNAP product, in an archive."""
+    names = _members(folder)
+    rasters = [name for name in names if name.endswith(".dim")] or [
+        name for name in names if not name.lower().endswith(_NO_RASTERS)
+    ]
+    if len(rasters) == 1:
+        return open_product(f"{folder}/{rasters[0]}", hints, variable)
+    phases = [name for name in rasters if names_phase(os.path.basename(name))]
+    example = f"; name one, as in '{folder}/{(phases or rasters)[0]}'" if rasters else ""
+    raise InputError(f"{folder} is an archive that holds {listed(names) or 'nothing'}{example}")
 
 
 def _open_file(path: str, hints: Hints, variable: str | None) -> Product:
@@ -57,9 +111,9 @@ def _open_file(path: str, hints: Hints, variable: str | None) -> Product:
         from tiledunwrap.formats.common import hdf5
 
         with hdf5.open_file(path) as file:
-            if "science" in file:
+            if nisar.is_product(file, variable):
                 return nisar.open_product(path, file, variable)
-            return netcdf.open_hdf5(path, file)
+            return netcdf.open_hdf5(path, file, variable)
     if start[:4] in (b"CDF\1", b"CDF\2", b"CDF\5"):
         from tiledunwrap.formats import netcdf
 
@@ -67,8 +121,13 @@ def _open_file(path: str, hints: Hints, variable: str | None) -> Product:
     ending = os.path.splitext(path)[1].lower()
     if ending in _SELF_DESCRIBING:
         raise InputError(f"{path} is damaged, or is no {_SELF_DESCRIBING[ending]} file")
-    if start.startswith(_ARCHIVES) and ending in (".zip", ".gz", ".tgz", ".npz"):
-        raise InputError(f"{path} is an archive: unpack it, and name the raster in it")
+    if urls.is_archive(path):
+        return open_product(str(urls.inside(path)), hints, variable)
+    if start.startswith(_GZIP) and ending == ".gz":
+        if is_url(path) or not path.lower().endswith((".tif.gz", ".tiff.gz")):
+            raise InputError(f"{path} is compressed: unpack it with gunzip")
+        product = _through_gdal(f"/vsigzip/{path}", hints)
+        return replace(product, sources=[path])
     return _named_by_header(path, ending, hints) or _open_raw(path, hints)
 
 
@@ -76,6 +135,8 @@ def _named_by_header(header: str, ending: str, hints: Hints) -> Product | None:
     """The product, if the user named its header and not its data."""
     if header.endswith(snap.CONFIG):
         return snap.open_config(header, hints)
+    if ending == ".dim" and "<Dimap_Document" in read_text(header):
+        return dimap.open_product(header, hints)
     if ending == ".vrt":
         return isce2.open_vrt(header, hints) or _through_gdal(header, hints)
     if ending == ".hdr":
@@ -142,7 +203,7 @@ def _through_gdal(path: str, hints: Hints) -> Product:
     from tiledunwrap.formats import geotiff
 
     product = geotiff.open_product(path, hints)
-    if path.lower().endswith(".vrt"):
+    if path.lower().endswith(".vrt") and not urls.is_for_gdal(path):
         # GDAL would pad the raw files behind a VRT with zeros, so check their sizes here.
         behind = [p for p in product.sources if p != path and paths.is_file(p)]
         headed = [

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common import lazy, raw
 from tiledunwrap.formats.common.product import Product, StoredRaster
-from tiledunwrap.formats.reading import api, choose
+from tiledunwrap.formats.reading import api, bands, choose
 from tiledunwrap.scene.grids import crs_of
 from tiledunwrap.scene.names import role_by_name
 
@@ -29,11 +29,14 @@ def summarise(
     product, variable = api.open_named(path, api.make_hints(**hints), variable)
     if not product.rasters:
         raise InputError(f"{product.path} holds no raster")
+    product, variable = bands.find_interferogram(product, variable)
     roles = _roles(product, variable)
     names = [choose.by_name(product, variable)] if variable else list(product.rasters)
     about = [("file", product.path), ("format", product.format)]
     if others := [name for name in dict.fromkeys(product.sources) if name != product.path]:
         about.append(("with", ", ".join(others)))
+    if product.group:
+        about.append(("group", product.group))
     if "nlooks" in product.attrs:
         about.append(("looks", str(product.attrs["nlooks"])))
     if "output" in product.encoding:

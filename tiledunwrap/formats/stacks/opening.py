@@ -13,7 +13,7 @@ from tiledunwrap.formats.common import inference, raw
 from tiledunwrap.formats.common.georeference import georeference
 from tiledunwrap.formats.common.paths import first_file
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster
-from tiledunwrap.formats.reading import choose
+from tiledunwrap.formats.reading import bands, choose
 from tiledunwrap.formats.reading.api import open_named
 from tiledunwrap.formats.stacks import layouts
 from tiledunwrap.formats.stacks.dates import Pair, pair_in
@@ -112,6 +112,8 @@ class FileOpener:
         return self._pick(*open_named(name, hints, self.variable), "phase")
 
     def _pick(self, product: Product, variable: str | None, role: str) -> Opened:
+        if role == "phase" and self.listing.role != "unw":
+            product, variable = bands.find_interferogram(product, variable)
         if variable:
             return Opened(product, product.rasters[choose.by_name(product, variable)])
         if role == "phase":
