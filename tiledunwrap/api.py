@@ -130,6 +130,7 @@ def unwrap(
         check.checked_switch(congruent, "congruent"),
         check.checked_count(min_size, "min_size"),
         check.checked_reference(reference, scene["igram"]),
+        corr_in_bytes=has_byte_coherence(scene),
     )
     return restore_dims(_run(scene, options, tile, check.checked_memory(memory), scratch), igram)
 
@@ -140,7 +141,7 @@ def label(
     """The connected components of a phase that is already unwrapped."""
     scene = as_scene(unw, corr, nlooks, mask)
     min_size = check.checked_count(min_size, "min_size")
-    options = Options("given", scene.attrs.get("nlooks"), min_size=min_size)
+    options = Options("given", scene.attrs.get("nlooks"), min_size=min_size, advise=False)
     return restore_dims(_run(scene, options, None, None, None), unw)["conncomp"]
 
 
@@ -195,6 +196,10 @@ def run_graph(
     if lazy and scratch.durable:  # so that `write` finds it even after `compute`
         result.encoding["scratch"] = graph.token
     return result, arrays[2:]
+
+
+def has_byte_coherence(scene: xr.Dataset) -> bool:
+    return "corr" in scene and scene["corr"].attrs.get("stored_as") == "uint8"
 
 
 def layers_of(scene: xr.Dataset) -> dict[str, Any]:

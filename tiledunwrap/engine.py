@@ -7,7 +7,7 @@ nor dask, so a program that needs no more than this starts quickly.
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -141,6 +141,8 @@ def solve(
             raise InputError(
                 f"{role} has the shape {layer.shape}, but the tiles cover {grid.shape}"
             )
+    if getattr(layers.get("corr"), "dtype", None) == np.uint8:
+        options = replace(options, corr_in_bytes=True)
     inputs = {role: _Input(role, layer) for role, layer in layers.items()}
     nlooks, noise = validate(inputs, grid.shape, options), measure_noise(inputs, grid.shape)
     job = Job(LocalRecords(folder), grid, options, inputs, nlooks, noise=noise)

@@ -1,4 +1,8 @@
-"""The errors that users are meant to read."""
+"""The errors and notices that users are meant to read."""
+
+import logging
+import sys
+from contextlib import suppress
 
 
 class InputError(ValueError):
@@ -13,3 +17,14 @@ def listed(names: list[str], most: int = 10) -> str:
     """Names for a message: the first few, and how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def notify(message: str) -> None:
+    """Log a notice. From a cluster's worker, whose log nobody reads, print it at the client."""
+    logger = logging.getLogger("tiledunwrap")
+    if not logger.handlers and (distributed := sys.modules.get("distributed")):
+        with suppress(ValueError):  # this is no worker
+            if distributed.get_worker().address.startswith(("tcp", "tls", "ucx")):
+                distributed.print(f"note: {message}", file=sys.stderr)
+                return
+    logger.warning("%s", message)

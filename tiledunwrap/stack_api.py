@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from tiledunwrap import options as check
-from tiledunwrap.api import layers_of, run_graph
+from tiledunwrap.api import has_byte_coherence, layers_of, run_graph
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.scene.stack import CheckedStack, as_stack
 from tiledunwrap.scratch.folder import Scratch
@@ -96,6 +96,7 @@ def unwrap_stack(
         check.checked_switch(guide, "guide"),
         min_size=check.checked_count(min_size, "min_size"),
         reference=check.checked_reference(reference, scene["igram"]),
+        corr_in_bytes=has_byte_coherence(scene),
     )
     given = StackInput(
         layers,

@@ -70,9 +70,7 @@ def test_bands(tmp_path):
     assert_array_equal(named["corr"], s.CORR)
 
 
-@pytest.mark.parametrize(
-    "bands", [(s.IGRAM.real, s.IGRAM.imag), (s.PHASE % (2 * np.pi), s.CORR), (s.PHASE,) * 3]
-)
+@pytest.mark.parametrize("bands", [(s.CORR, s.CORR), (s.PHASE, -s.PHASE), (s.PHASE,) * 3])
 def test_bands_that_could_be_anything_must_be_named(bands, tmp_path):
     path = s.geotiff(tmp_path / "a.tif", *bands)
     with pytest.raises(InputError, match=r"bands 1 to \d: name one"):

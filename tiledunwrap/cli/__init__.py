@@ -37,8 +37,12 @@ class _Terminated(BaseException):
 class _Notices(logging.Handler):
     """Prints to whatever `sys.stderr` is at the time, which a progress display may have taken."""
 
+    said: frozenset[str] = frozenset()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"note: {_one_line(record.getMessage())}", file=sys.stderr)
+        if (line := _one_line(record.getMessage())) not in self.said:  # once for a whole stack
+            self.said |= {line}
+            print(f"note: {line}", file=sys.stderr)
 
 
 class _Program(click.Group):

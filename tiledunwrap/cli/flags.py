@@ -45,6 +45,11 @@ def _bytes(_: object, __: object, text: str | None) -> int | None:
     return size
 
 
+def file_or_none(_: object, __: object, text: str | None) -> str | bool | None:
+    """`none` turns off a layer that would be found in INPUT or beside it."""
+    return False if text == "none" else text
+
+
 reading_options = _group(
     click.option("--variable", metavar="NAME", help="The variable, or band number, to read."),
     click.option("--nodata", type=float, metavar="X", help="The no-data value; nan keeps zeros."),
@@ -55,9 +60,17 @@ reading_options = _group(
 )
 
 scene_options = _group(
-    click.option("--corr", metavar="FILE", help="Coherence: a file, or a variable of INPUT."),
     click.option(
-        "--mask", metavar="FILE", help="Nonzero where valid: a file, or a variable of INPUT."
+        "--corr",
+        metavar="FILE",
+        callback=file_or_none,
+        help="Coherence: a file, a variable of INPUT, or none.",
+    ),
+    click.option(
+        "--mask",
+        metavar="FILE",
+        callback=file_or_none,
+        help="Nonzero where valid: a file, a variable of INPUT, or none.",
     ),
     click.option("--invert-mask", is_flag=True, help="The mask is nonzero where invalid."),
     click.option(

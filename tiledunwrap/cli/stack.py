@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tiledunwrap.cli import unwrap
-from tiledunwrap.cli.flags import Command, reading_options, running_options
+from tiledunwrap.cli.flags import Command, file_or_none, reading_options, running_options
 from tiledunwrap.cli.progress import progress
 from tiledunwrap.cli.running import running, threads_for
 from tiledunwrap.errors import InputError
@@ -48,8 +48,18 @@ def _as_in_unwrap(*names: str) -> Callable[[Command], Command]:
     "there is one.",
 )
 @click.option("--skip-bad", is_flag=True, help="Go on without missing, damaged or repeated pairs.")
-@click.option("--corr", metavar="FILE|GLOB", help="Coherence, if not that beside each pair.")
-@click.option("--mask", metavar="FILE|GLOB", help="Nonzero where valid: one file, or one a pair.")
+@click.option(
+    "--corr",
+    metavar="FILE|GLOB",
+    callback=file_or_none,
+    help="Coherence, if not that beside each pair.",
+)
+@click.option(
+    "--mask",
+    metavar="FILE|GLOB",
+    callback=file_or_none,
+    help="Nonzero where valid: one file, or one a pair.",
+)
 @_as_in_unwrap("invert_mask", "corr_max", "cycle", "nlooks", "looks")
 @click.option("--wavelength", type=float, metavar="METRES", help="If the headers do not give it.")
 @click.option(

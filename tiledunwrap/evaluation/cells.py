@@ -15,6 +15,7 @@ from tiledunwrap.kernels.jit import Array
 FILLS = [-9999, -32767, -32768, -99999, -999999]
 """What GIS programs write where they have no value."""
 
+_LONGEST = 100  # characters of a number with its unit; the patterns below are slow on far more
 _MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"}
 _DASHES = dict.fromkeys(map(ord, "\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}\N{HYPHEN}"), "-")
 _MARKS = {
@@ -51,6 +52,8 @@ def read_cell(text: str, role: str, factor: float) -> Reading | None:
     text = text.removeprefix("'").removeprefix("=").strip()  # spreadsheets' marks for text
     if len(text) > 1 and text[0] == text[-1] == '"':
         text = text[1:-1]
+    if len(text) > _LONGEST:
+        return None
     if text.casefold() in _MISSING:
         return Reading(math.nan, math.nan)
     if role in ("lat", "lon"):

@@ -59,6 +59,7 @@ _FILLERS = (
     "geoid above mean sea level msl amsl asl masl mamsl terrain ground surveyed survey utm srtm "
     "us ü über nn nhn"
 )
+_LONGEST = 200  # characters of a heading
 _ERROR_WORDS = {"error", "err", "std", "sd", "sigma", "accuracy", "uncertainty", "rms", "rmse"}
 
 
@@ -120,6 +121,8 @@ def match_headings(headings: Iterable[str]) -> dict[str, list[Column]]:
     """Return the columns that could fill each role."""
     found: dict[str, list[Column]] = {}
     for position, heading in enumerate(headings):
+        if len(heading := heading.strip()) > _LONGEST:
+            continue
         for role in _NAMES:
             if column := _match(role, position, heading):
                 found.setdefault(role, []).append(column)

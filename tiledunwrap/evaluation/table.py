@@ -100,7 +100,7 @@ def _decode(data: bytes, name: str) -> tuple[list[str], _Header]:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":  # a unit in brackets stays with its name
-        line = re.sub(r"\s+(?=[(\[])", "", line.replace("\t", " ").lstrip("# ").rstrip())
+        line = re.sub(r"(?<!\s)\s+(?=[(\[])", "", line.replace("\t", " ").lstrip("# ").rstrip())
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

@@ -74,8 +74,8 @@ def _band(image: str, header: str, keys: HeaderKeys, root: Element, hints: Hints
     )
     return replace(
         product.rasters["1"],
-        scale=keys.number("SCALING_FACTOR", 1),
-        offset=keys.number("SCALING_OFFSET", 0),
+        scale=keys.finite("SCALING_FACTOR", 1),
+        offset=keys.finite("SCALING_OFFSET", 0),
         attrs={"units": keys["PHYSICAL_UNIT"]} if keys.get("PHYSICAL_UNIT") else {},
     )
 

@@ -26,7 +26,7 @@ def find_header(path: str, shared: bool = True) -> str | None:
     """`a.int.hdr` or, if `shared`, `a.hdr`; but not ESRI's kind of `.hdr`, which GDAL reads."""
     bases = (path, paths.stem(path)) if shared else (path,)
     header = paths.first_file(*(f"{base}{end}" for base in bases for end in (".hdr", ".HDR")))
-    return None if header and re.search(r"(?im)^\s*nrows\s", read_text(header)) else header
+    return None if header and re.search(r"(?im)^[ \t]*nrows\s", read_text(header)) else header
 
 
 def data_file(header: str) -> str:
@@ -44,9 +44,7 @@ def data_file(header: str) -> str:
 
 
 def parse(header: str) -> tuple[HeaderKeys, raw.RawLayout]:
-    pairs = re.findall(
-        r"^[ \t]*([^=;\n]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)", read_text(header), re.MULTILINE
-    )
+    pairs = re.findall(r"^([^=;\n]++)=[ \t]*(\{[^{}]*\}|.*)", read_text(header), re.MULTILINE)
     keys = HeaderKeys(header, ((" ".join(key.lower().split()), value) for key, value in pairs))
     return keys, raw.RawLayout(
         keys.count("lines"),
@@ -55,7 +53,7 @@ def parse(header: str) -> tuple[HeaderKeys, raw.RawLayout]:
         keys.choice("byte order", {"0": "<", "1": ">"}, "0"),
         keys.count("bands", 1),
         keys.choice("interleave", raw.INTERLEAVES, "bsq"),
-        int(keys.number("header offset", 0)),
+        keys.offset("header offset"),
     )
 
 
@@ -86,7 +84,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         for key, field in (("data gain values", "scale"), ("data offset values", "offset")):
             if items := per_band(key):
                 change: dict[str, Any] = {
-                    field: HeaderKeys(header, [(key, items[index])]).number(key)
+                    field: HeaderKeys(header, [(key, items[index])]).finite(key)
                 }
                 raster = replace(raster, **change)
         rasters[names[index] if len(set(names)) == layout.count else number] = raster
@@ -113,7 +111,7 @@ def _coordinates(keys: HeaderKeys, layout: raw.RawLayout) -> Coords:
         if dataset.transform.is_identity:
             return {}
         crs = dataset.crs if dataset.crs and not dataset.crs.wkt.startswith("LOCAL") else None
-        return georeference((layout.rows, layout.cols), tuple(dataset.transform), crs)
+        return georeference((layout.rows, layout.cols), tuple(dataset.transform), crs, keys.path)
 
 
 def header_text(

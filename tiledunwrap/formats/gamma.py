@@ -133,14 +133,14 @@ def _coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
         names = ("corner_east", "corner_north", "post_east", "post_north")
         if keys.get("DEM_projection", "").upper() == "UTM" and "projection_zone" in keys:
             south = keys.number("false_northing", 0) > 0
-            zone = abs(int(keys.number("projection_zone")))
+            zone = abs(int(keys.finite("projection_zone")))
             crs = f"EPSG:{(32700 if south else 32600) + zone}"
     else:
         return {}
     if not re.search(r"WGS\D*(19)?84", keys.get("ellipsoid_name", "WGS 84"), re.IGNORECASE):
         crs = None
     west, north, dx, dy = (keys.number(name) for name in names)
-    return georeference(shape, (dx, 0, west, 0, dy, north), crs)
+    return georeference(shape, (dx, 0, west, 0, dy, north), crs, keys.path)
 
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:

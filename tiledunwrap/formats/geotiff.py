@@ -78,7 +78,7 @@ def _stands_alone(path: str) -> bool:
 def coordinates(dataset: DatasetReader) -> Coords:
     if dataset.transform.is_identity:
         gcps, crs = dataset.gcps
-        return georeference(dataset.shape, None, crs or dataset.crs, gcps)
+        return georeference(dataset.shape, None, crs or dataset.crs, gcps=gcps)
     is_past_the_pole = dataset.transform.f + dataset.transform.e * dataset.height > 90
     in_degrees = dataset.crs and dataset.crs.is_geographic
     if in_degrees and is_past_the_pole and counts_looks(tuple(dataset.transform)):

@@ -95,7 +95,7 @@ def open_vrt(header: str, hints: Hints) -> Product | None:
         np.dtype(keys.choice("dataType", _VRT_TYPES, "byte")),
         keys.choice("ByteOrder", _ORDERS, "lsb"),
         len(elements),
-        offset=int(keys.number("ImageOffset", 0)),
+        offset=keys.offset("ImageOffset"),
     )
     stated = [_placement(band, layout) for band in found]
     for interleave in raw.INTERLEAVES:
@@ -119,9 +119,9 @@ def open_vrt(header: str, hints: Hints) -> Product | None:
 
 def _placement(keys: HeaderKeys, layout: raw.RawLayout) -> tuple[str, int, int, int]:
     """A VRT band's file, its first byte, and the bytes from row to row and from pixel to pixel."""
-    pixel = int(keys.number("PixelOffset", layout.dtype.itemsize))
-    line = int(keys.number("LineOffset", pixel * layout.cols))
-    return keys.get("SourceFilename", ""), int(keys.number("ImageOffset", 0)), line, pixel
+    pixel = int(keys.finite("PixelOffset", layout.dtype.itemsize))
+    line = int(keys.finite("LineOffset", pixel * layout.cols))
+    return keys.get("SourceFilename", ""), int(keys.finite("ImageOffset", 0)), line, pixel
 
 
 def _with_roles(product: Product, other_header: str | None) -> Product:
@@ -159,8 +159,8 @@ def _xml_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coord
     shape, transform = (layout.rows, layout.cols), (dx, 0, west, 0, dy, north)
     in_degrees = 0 < abs(dx) < 1 and 0 < abs(dy) < 1 and abs(west) <= 360 and abs(north) <= 90
     if in_degrees:
-        return georeference(shape, transform, "EPSG:4326")
-    return georeference(shape, transform, None) if dy < 0 else {}
+        return georeference(shape, transform, "EPSG:4326", header)
+    return georeference(shape, transform, None, header) if dy < 0 else {}
 
 
 def _vrt_coordinates(root: Element, layout: raw.RawLayout, header: str) -> Coords:

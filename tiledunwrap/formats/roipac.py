@@ -71,7 +71,7 @@ def open_product(path: str, header: str, hints: Hints) -> Product:
         nodata=next(iter(tagged_values(keys)), None),
     )
     if paths.suffix(path) == ".dem":
-        scale, offset = keys.number("Z_SCALE", 1), keys.number("Z_OFFSET", 0)
+        scale, offset = keys.finite("Z_SCALE", 1), keys.finite("Z_OFFSET", 0)
         product.rasters["1"] = replace(product.rasters["1"], scale=scale, offset=offset)
     attrs: dict[Hashable, Any] = {k: v for k, v in keys.items() if not _OF_THE_FILE.fullmatch(k)}
     return replace(product, roles={"main": str(layout.count)}, attrs=attrs)
@@ -137,18 +137,15 @@ def coordinates(keys: HeaderKeys, shape: tuple[int, int]) -> Coords:
         return {}
     west, north, dx, dy = (keys.number(key) for key in ("X_FIRST", "Y_FIRST", "X_STEP", "Y_STEP"))
     crs = None
-    zone = re.fullmatch(r"(\d+) ?([NS]?)", keys.get("UTM_ZONE", "").upper())
-    zone = zone or re.fullmatch(r"UTM ?(\d+) ?([NS]?)", keys.get("PROJECTION", "").upper())
+    zone = re.fullmatch(r"(\d\d?) ?([NS]?)", keys.get("UTM_ZONE", "").upper())
+    zone = zone or re.fullmatch(r"UTM ?(\d\d?) ?([NS]?)", keys.get("PROJECTION", "").upper())
     if keys.get("EPSG", "").isdigit():
         crs = f"EPSG:{keys['EPSG']}"
     elif zone:
         crs = f"EPSG:{(32700 if zone[2] == 'S' else 32600) + int(zone[1])}"
     elif abs(north) <= 90 and abs(dx) < 1 and not keys.get("X_UNIT", "").lower().startswith("m"):
         crs = "EPSG:4326"
-    try:
-        return georeference(shape, (dx, 0, west, 0, dy, north), crs)
-    except ValueError as error:
-        raise InputError(f"{keys.path} names a CRS that is not known: {crs}") from error
+    return georeference(shape, (dx, 0, west, 0, dy, north), crs, keys.path)
 
 
 def plan_output(result: xr.Dataset, name: str) -> OutputPlan:

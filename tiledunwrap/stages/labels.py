@@ -15,6 +15,7 @@ from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.links import join_linked
 from tiledunwrap.kernels.phase import EDGE_ENDS
 from tiledunwrap.kernels.unionfind import connected
+from tiledunwrap.stages import notices
 from tiledunwrap.stages.gaps import DIRECTIONS, SOLID
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.stages.summary import OpenEdges
@@ -202,6 +203,7 @@ def merge_labels(job: Job, tiles: list[TileComponents], stitched: Stitch) -> Lab
     labels[order] = 1 + np.arange(order.size)
 
     tables = [np.insert(each, 0, 0) for each in np.split(labels[merged], first[1:-1])]
+    notices.check_result(job, int(sizes[order].sum()))
     report = {"tiles": len(tiles), "resumed": job.resumed, "residues": stitched.residues}
     return Labels(tables, report | {"components": order.size})
 

@@ -1,5 +1,6 @@
 """A look at a scene before any solving: are its values what they claim to be?"""
 
+import math
 from collections.abc import Mapping
 from itertools import product
 
@@ -10,6 +11,7 @@ from tiledunwrap.kernels.coding import INVALID, agree_on_no_data
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.noise import Correlation, noise_correlation
 from tiledunwrap.kernels.phase import CYCLE
+from tiledunwrap.stages import notices
 from tiledunwrap.stages.inputs import read_layers, read_window
 from tiledunwrap.tiling.grid import Box
 from tiledunwrap.tiling.job import Image, Options
@@ -45,6 +47,7 @@ def validate(inputs: Mapping[str, Image], shape: tuple[int, int], options: Optio
         if not read_window(inputs, Box(row, row + 1, col, col + 1))[1].any():
             pixel = f"row {row} and column {col}"
             raise InputError(f"the reference pixel, {pixel}, has no data or is masked")
+    notices.check_inputs(inputs, shape, options, phase, codes)
     return effective_looks(codes, options.nlooks)
 
 
@@ -62,7 +65,10 @@ def check_coherence(phase: Array, codes: Array) -> None:
     given = codes[np.isfinite(phase) & (codes > 0)]
     if (invalid := np.count_nonzero(given == INVALID)) > INVALID_SHARE * given.size:
         known = phase[np.isfinite(phase)]
-        hint = "is it a phase, a percentage or an amplitude?"
+        hint = (
+            "is it a phase, a percentage or an amplitude? For percent, give --corr-max 100 "
+            "(corr_max=100 in read); for an untagged no-data value, --nodata"
+        )
         if known.min() >= 0 and (known.max() <= 1.01 or known.max() > CYCLE):
             hint = "are phase and coherence swapped?"
         found = f"{invalid / given.size:.0%} of it is far outside"
@@ -72,9 +78,18 @@ def check_coherence(phase: Array, codes: Array) -> None:
 def check_phase(phase: Array) -> None:
     if phase.size and max(-phase.min(), phase.max()) > CYCLE + 0.01:
         low, high = float(phase.min()), float(phase.max())
-        hint = "is it in degrees, or already unwrapped?"
-        if max(-low, high) > 999:
-            hint = "is it already unwrapped, or is that an untagged no-data value?"
+        extreme = low if -low > high else high
+        hint = "is it in degrees, or already unwrapped? For degrees, give --cycle 360"
+        if (phase[:10_000] % 1 == 0).all() and np.unique(phase[:10_000]).size > 8:
+            steps = 360 if 358 <= high - low <= 360 else 2 ** math.ceil(math.log2(high - low))
+            hint = (
+                f"is it in degrees or other steps? For {steps} to the cycle, give --cycle {steps}"
+            )
+        elif abs(extreme) > 999 or np.mean(phase == extreme) > 0.01:
+            hint = (
+                "is it already unwrapped, or is that an untagged no-data value? "
+                f"For that, give --nodata={extreme:.8g}"
+            )
         found = f"it runs from {low:.6g} to {high:.6g}"
         raise InputError(f"phase must be wrapped and in radians, but {found}: {hint}")
 

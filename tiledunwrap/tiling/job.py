@@ -23,6 +23,10 @@ class Options:
     congruent: bool = True
     min_size: int = 1
     reference: tuple[int, int] | None = None
+    corr_in_bytes: bool = False
+    """The coherence was stored as uint8. Only the notices need to know."""
+    advise: bool = True
+    """Give notices for a useless run. They name our flags, which a stand-in does not have."""
 
 
 class Image(Protocol):

@@ -188,7 +188,7 @@ def test_a_coherence_may_be_an_array(tmp_path):
         ("a.int", b"", {}, "a.int is empty"),
         ("a.tif", b"<html>404</html>", {}, "a.tif is damaged, or is no TIFF"),
         ("a.tif", b"II*\0" + bytes(40), {}, "a.tif is damaged"),
-        ("a.zip", b"PK\3\4" + bytes(40), {}, "unpack it"),
+        ("a.zip", b"PK\3\4" + bytes(40), {}, "no zip file"),
         ("a.int", bytes(64), {}, "--width N.*--par FILE"),
         ("a.int.xml", b"<imageFile/>", {}, "a.int, does not exist"),
         ("a.int", bytes(64), {"width": 0}, "width must be a positive"),

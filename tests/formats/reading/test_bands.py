@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.formats import samples as s
-from tiledunwrap import InputError, read
+from tiledunwrap import read
 from tiledunwrap.formats import open_raster
 from tiledunwrap.scene import as_scene
 
@@ -29,11 +29,6 @@ def test_nameless_bands_are_told_by_their_values(bands, has_corr, tmp_path):
     if has_corr:
         assert_array_equal(scene["corr"], s.CORR)
     assert open_raster(path, "1").dtype.kind == "f"
-
-
-def test_two_phases_are_not_taken_for_i_and_q(tmp_path):
-    with pytest.raises(InputError, match="name one"):
-        read(s.geotiff(tmp_path / "a.tif", s.PHASE, -s.PHASE))
 
 
 @pytest.mark.parametrize(

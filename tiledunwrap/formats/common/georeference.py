@@ -8,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from tiledunwrap.errors import InputError
+from tiledunwrap.formats.common.header import LARGEST
 from tiledunwrap.formats.common.product import Coords
 
 
 def georeference(
-    shape: Sequence[int], transform: Sequence[float] | None, crs: Any, gcps: Any = None
+    shape: Sequence[int],
+    transform: Sequence[float] | None,
+    crs: Any,
+    header: str = "the file",
+    gcps: Any = None,
 ) -> Coords:
     """Pixel centres `y` and `x`, and `spatial_ref`, as rioxarray lays them out.
 
@@ -28,10 +34,15 @@ def georeference(
 
         grid = xr.DataArray(np.broadcast_to(np.uint8(0), shape), dims=("y", "x"))
         return dict(grid.rio.write_gcps(gcps, crs, inplace=True).coords.variables)
-    system, down, across = _cf_attributes(crs.to_wkt() if hasattr(crs, "to_wkt") else crs or "")
+    try:
+        system, down, across = _cf_attributes(crs.to_wkt() if hasattr(crs, "to_wkt") else crs or "")
+    except (ValueError, RuntimeError, TypeError, OverflowError) as error:
+        raise InputError(f"{header} names a CRS that is not known: {str(crs)[:80]}") from error
     if transform is None:
         return {"spatial_ref": xr.Variable((), 0, system)}
     a, b, c, d, e, f = map(float, transform[:6])
+    if not all(abs(term) < LARGEST for term in (a, b, c, d, e, f)) or a * e == b * d:
+        raise InputError(f"{header} gives no usable grid: it starts at {c}, {f}, by {a}, {e}")
     placed = {**system, "GeoTransform": " ".join(map(str, (c, a, b, f, d, e)))}
     coords: Coords = {"spatial_ref": xr.Variable((), 0, placed)}
     if b == d == 0:

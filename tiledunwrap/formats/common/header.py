@@ -12,6 +12,9 @@ from tiledunwrap.storage import locate
 HEADER_LIMIT = 1 << 24
 """Bytes. Real headers stay far below; a raster mistaken for one must not be loaded whole."""
 
+LARGEST = 1e15
+"""No size, coordinate or scale in a header is as large."""
+
 _Meaning = TypeVar("_Meaning")
 
 
@@ -33,10 +36,22 @@ class HeaderKeys(dict[str, str]):
         except (ValueError, IndexError):
             raise self.refusal(key, "no number") from None
 
+    def finite(self, key: str, default: float | None = None) -> float:
+        """A number that cannot be NaN or infinite, as a no-data value can."""
+        if not abs(value := self.number(key, default)) < LARGEST:
+            raise self.refusal(key, "out of range")
+        return value
+
+    def offset(self, key: str, default: int = 0) -> int:
+        """A number of bytes."""
+        if (value := self.finite(key, default)) < 0 or value % 1:
+            raise self.refusal(key, "no number of bytes")
+        return int(value)
+
     def count(self, key: str, default: int | None = None) -> int:
         """A value that counts rows, columns or bands."""
         value = self.number(key, default)
-        if not (value >= 1 and float(value).is_integer()):
+        if not (1 <= value < 2**31 and float(value).is_integer()):
             raise self.refusal(key, "no count")
         return int(value)
 
@@ -49,7 +64,7 @@ class HeaderKeys(dict[str, str]):
         return known[value.lower()]
 
     def refusal(self, key: str, fault: str) -> InputError:
-        return InputError(f"{self.path} gives {key} as {self[key]!r}, which is {fault}")
+        return InputError(f"{self.path} gives {key} as {self[key][:80]!r}, which is {fault}")
 
 
 def read_text(path: str) -> str:

@@ -1,12 +1,13 @@
 """Exact zeros in a file of real phase: a value, or no data that nobody tagged?"""
 
-import logging
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tiledunwrap.errors import notify
 
 LARGE_AREA = 100
 """Pixels. No measured phase is exactly 0 over such an area. A line of zeros does not count."""
@@ -33,10 +34,9 @@ def has_large_area(windows: Sequence[NDArray[Any]]) -> bool:
 
 
 def announce(path: str) -> None:
-    logging.getLogger("tiledunwrap").warning(
-        "%s has large areas of exact zeros, which are taken as no data "
-        "(--nodata nan keeps them as values)",
-        path,
+    notify(
+        f"{path} has large areas of exact zeros, which are taken as no data "
+        "(--nodata nan keeps them as values)"
     )
 
 

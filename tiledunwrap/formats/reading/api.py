@@ -49,12 +49,12 @@ def read(
     Parameters
     ----------
     path
-        A file, a zarr store, a SNAP export folder or an fsspec URL, with a complex interferogram
-        or a phase in radians. Its header is found beside it.
+        A file, a zarr store or a SNAP export folder, with a complex interferogram or a phase in
+        radians. Its header is found beside it. It may be named as fsspec or GDAL would name it.
     corr, mask
         The coherence (0 to 1, or uint8) and the mask (nonzero where valid). Each is a file in any
         format, the name of a variable in `path`, `"file?variable"`, or an array. By default
-        they are those that `path` holds, if any.
+        they are those that `path` holds, if any; False does without.
     prior
         A model of the unwrapped phase for `unwrap`, given in the same ways. An earlier result will
         do. By default it is the variable `prior`, if `path` has one.
@@ -63,7 +63,8 @@ def read(
         By default, exact zeros in a real phase are no data if they cover a large area, and a
         notice says so. With NaN they are values, even where the tag is 0.
     variable
-        The phase's variable or band number (from 1), where `path` holds several candidates.
+        The phase's variable or band number (from 1), where `path` holds several candidates. It
+        may lie in a group, as `"data/phase"`, or be a real and an imaginary part, as `"1,2"`.
     width, dtype, byteorder
         For a file without a header: its columns, and, where its values do not tell, its type
         (such as `complex64`, `float32` or `cint16`) and byte order (`little` or `big`).

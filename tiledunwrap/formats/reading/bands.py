@@ -1,6 +1,5 @@
 """An interferogram that is stored as a real and an imaginary part, and bands without names."""
 
-import logging
 import math
 import os
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiledunwrap.errors import InputError
+from tiledunwrap.errors import InputError, notify
 from tiledunwrap.formats.common import lazy, paths
 from tiledunwrap.formats.common.product import Hints, Product, StoredRaster, Window
 from tiledunwrap.formats.reading import choose, detect
@@ -95,7 +94,7 @@ def _with_sibling(product: Product) -> Product:
         return product
     hints = Hints(width=own[1].shape[-1], dtype=own[1].dtype.name, byteorder=own[1].byteorder)
     other = detect.open_product(paths.sibling(product.path, partner), hints)
-    _announce(f"{partner} is taken as the imaginary part of {product.path}")
+    notify(f"{partner} is taken as the imaginary part of {product.path}")
     joined = _joined(own[1], other.rasters[choose.for_role(other, "main")])
     return replace(product, rasters={own[0]: joined}, sources=[*product.sources, *other.sources])
 
@@ -123,7 +122,7 @@ def _by_values(product: Product) -> Product:
     after = [name for name in names[names.index(last) + 1 :] if kinds[name] == "coherence"]
     if len(after) == 1:
         roles["corr"], said = after[0], f"{said}, and {after[0]} as the coherence"
-    _announce(f"of the bands of {product.path}, taking {said} (--variable names others)")
+    notify(f"of the bands of {product.path}, taking {said} (--variable names others)")
     return replace(product, roles=roles)
 
 
@@ -145,7 +144,3 @@ def _are_unit_phasors(real: StoredRaster, imaginary: StoredRaster) -> bool:
     size = np.abs(np.concatenate([window.reshape(-1) for window in windows]))
     size = size[size > 0]
     return size.size > 0 and bool(np.allclose(size, 1, atol=1e-3))
-
-
-def _announce(message: str) -> None:
-    logging.getLogger("tiledunwrap").warning("%s", message)
