@@ -22,6 +22,7 @@ from tiledunwrap.formats.common.cf_writing import describe, is_raster, plain
 from tiledunwrap.formats.common.chunks import CODEC, ChunkStore
 from tiledunwrap.formats.common.plan import OutputPlan
 from tiledunwrap.formats.common.product import Access, Hints, Product, Window, default_dims
+from tiledunwrap.formats.common.zarr_chunks import direct_reader
 from tiledunwrap.scene.nodata import stored_attrs, tagged_values
 from tiledunwrap.storage import RemotePlace, locate
 from tiledunwrap.urls import split_member
@@ -65,7 +66,8 @@ def open_product(path: str, hints: Hints, variable: str | None = None) -> Produc
         raise InputError(f"{path} is a damaged zarr store ({error!r})") from error
 
     def access(name: str) -> Access:
-        return _Variable(arrays[name]), arrays[name].chunks, arrays[name].dtype
+        array = arrays[name]
+        return direct_reader(array) or _Variable(array), array.chunks, array.dtype
 
     for key, each in dataset.data_vars.items():
         each.attrs = stored_attrs(arrays[str(key)], own=each.attrs)

@@ -84,18 +84,26 @@ class ChunkStore:
         )
 
     def _under(self, window: Window) -> Iterator[tuple[Place, Window, Window]]:
-        """Each chunk that a window touches, with the shared part in the chunk and in the window."""
-        axes = []
-        for part, size in zip(window, self.chunk, strict=True):
-            axis = []
-            for at in range(part.start // size * size, part.stop, size):
-                low, high = max(at, part.start), min(at + size, part.stop)
-                outer = slice(low - part.start, high - part.start)
-                axis.append((str(at // size), slice(low - at, high - at), outer))
-            axes.append(axis)
-        for along_axes in product(*axes):
-            index, inner, outer = zip(*along_axes, strict=True)
-            yield self.folder / ".".join((self.prefix, *index)), inner, outer
+        """`chunks_under`, with each chunk's file for its index."""
+        for index, inner, outer in chunks_under(window, self.chunk):
+            yield self.folder / ".".join((self.prefix, *map(str, index))), inner, outer
+
+
+def chunks_under(
+    window: Window, chunk: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], Window, Window]]:
+    """The index of each chunk in a window, with the shared part in the chunk and in the window."""
+    axes = []
+    for part, size in zip(window, chunk, strict=True):
+        axis = []
+        for at in range(part.start // size * size, part.stop, size):
+            low, high = max(at, part.start), min(at + size, part.stop)
+            outer = slice(low - part.start, high - part.start)
+            axis.append((at // size, slice(low - at, high - at), outer))
+        axes.append(axis)
+    for along_axes in product(*axes):
+        index, inner, outer = zip(*along_axes, strict=True)
+        yield index, inner, outer
 
 
 class Indexer:
