@@ -31,11 +31,7 @@ def main() -> int:
             n_workers=options.processes,
             threads_per_worker=options.threads,
             memory_limit=options.memory_limit,
-            preload=[
-                "tiledunwrap.tiling.heap",
-                "tiledunwrap.api",
-                "tiledunwrap.formats.writing.api",
-            ],
+            preload=["tiledunwrap.tiling.heap", "tiledunwrap.taskgraph"],
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -292,3 +293,24 @@ def test_a_stack(client, tmp_path):
     for seed in range(3):
         assert_same_bits(stored.isel(pair=seed), threaded(seed))
     assert np.isfinite(stored["unw"]).any()
+
+
+def test_workers_and_scheduler_start_without_the_heavy_libraries(tmp_path):
+    """Each would import them in turn, while the run waits."""
+    write(simulate((64, 96))[["igram", "corr"]], tmp_path / "in.zarr")
+    lazy, sent = unwrap(read(tmp_path / "in.zarr"), tile=64, scratch=tmp_path / "work"), []
+
+    def elsewhere(graph, keys, **_):
+        sent.append(cloudpickle.dumps((graph, keys)))
+        program = (
+            "import dask, pickle, sys; dask.get(*pickle.load(sys.stdin.buffer));"
+            "print(*{'dask.array', 'pandas', 'xarray', 'zarr'} & set(sys.modules), end='')"
+        )
+        run = subprocess.run([sys.executable, "-c", program], input=sent[0], capture_output=True)
+        assert (run.returncode, run.stdout) == (0, b""), run.stderr.decode()
+        return [0]
+
+    with dask.config.set(scheduler=elsewhere):
+        write(lazy, tmp_path / "out.zarr")
+    assert sent
+    assert xr.open_zarr(tmp_path / "out.zarr")["unw"].notnull().all()

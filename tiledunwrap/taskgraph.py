@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import dask.array as da
 import numpy as np
 import xxhash
 
@@ -23,6 +23,9 @@ from tiledunwrap.tiling.mosaic import Mosaic
 from tiledunwrap.tiling.pipeline import Pipeline, T
 from tiledunwrap.version import __version__
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 
 @dataclass(frozen=True)
 class LazyPipeline(Pipeline):
@@ -39,10 +42,10 @@ class LazyPipeline(Pipeline):
 def build_result(
     graph: Graph,
     scratch: Scratch,
-    arrays: Mapping[str, Array | da.Array],
+    arrays: Mapping[str, "Array | da.Array"],
     grid: TileGrid,
     options: Options,
-) -> tuple[da.Array, da.Array]:
+) -> tuple["da.Array", "da.Array"]:
     """Lazy `unw` and `conncomp` of the layers in `arrays`, which are single scenes or stacks."""
     store = graph.add("scratch", Scratch.open, scratch)
     layers = stage_input(graph, store, arrays)

@@ -9,17 +9,15 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.scene import nodata
+from tiledunwrap.scene.blocks import convert_block
 
 PACKING_ATTRS = {"scale_factor": 1, "add_offset": 0}
 
 # Sources that are read on demand get chunks of about this size, in whole stored chunks.
 _CHUNK_BYTES = 32 * 2**20
-# Complex values are brought within these magnitudes, whose squares still fit in float32.
-_FAINTEST, _BRIGHTEST = 1e-18, 1e18
 
 
 def has_data(igram: Any, corr: Any = None, mask: Any = None) -> Any:
@@ -108,7 +106,7 @@ def convert(array: xr.DataArray, data: Any, role: str) -> Any:
     unwritten = nodata.unwritten_value(array.encoding.get("fill_value"))
     dtype = np.dtype(bool if role == "mask" else np.complex64 if kind == "c" else np.float32)
     block = partial(
-        _convert_block,
+        convert_block,
         target=dtype,
         tags=nodata.tagged_values(unwritten | array.attrs),
         valid=nodata.valid_range(array.attrs) if is_as_stored else None,
@@ -126,29 +124,3 @@ def _check_prior(dtype: np.dtype[Any], units: object) -> None:
         raise InputError(f"prior must be an unwrapped phase in radians, not {dtype}")
     if re.fullmatch(r"deg.*|cycles?|[cm]?m|(centi|milli)?met(er|re)s?", str(units).lower()):
         raise InputError(f"prior's units are {units!r}, but it must be a phase in radians")
-
-
-def _convert_block(
-    block: NDArray[Any],
-    target: np.dtype[Any],
-    tags: tuple[float, ...],
-    valid: nodata.ValidRange | None,
-    packing: tuple[float, float] | None,
-    is_0_to_255: bool,
-) -> NDArray[Any]:
-    values, missing = np.asarray(np.ma.getdata(block)), np.ma.getmask(block)
-    with np.errstate(all="ignore"):
-        missing = missing | nodata.find_missing(values, tags, valid)
-        if target.kind == "b":
-            values = nodata.is_valid(values)
-        elif packing:
-            values = values * packing[0] + packing[1]
-        elif is_0_to_255 and (values.dtype == np.uint8 or not (values % 1 > 0).any()):
-            values = values / np.float32(255)
-        elif values.dtype.kind == "c" and values.itemsize > target.itemsize:
-            size = np.abs(values)
-            values = values * np.where(size > 0, size.clip(_FAINTEST, _BRIGHTEST) / size, 1)
-        values = values.astype(target, copy=False)
-    if missing.any():
-        values = np.where(missing, False if target.kind == "b" else np.nan, values)
-    return values

@@ -5,13 +5,15 @@ needs rows of chunks in memory. Each block is named by a checksum of its pixels,
 whether the input is still the same.
 """
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING
 
-import dask.array as da
 import numpy as np
 import xxhash
 from dask.base import optimize
@@ -25,6 +27,9 @@ from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.mosaic import Mosaic
 from tiledunwrap.tiling.pipeline import blame
 from tiledunwrap.tiling.records import Records
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 BLOCK = 2048
 """Small chunks are read together, into *blocks* no larger than a square with this edge."""
@@ -63,7 +68,7 @@ def stage_input(
     graph: Graph, store: Records, arrays: Mapping[str, Array | da.Array]
 ) -> dict[str, StagedLayer]:
     """Add the tasks that stage NumPy or dask arrays of (..., rows, cols), by role."""
-    lazy = {role: array for role, array in arrays.items() if isinstance(array, da.Array)}
+    lazy = {role: array for role, array in arrays.items() if not isinstance(array, np.ndarray)}
     for array in lazy.values():
         graph.tasks.update(_futures(array))
     lazy = dict(zip(lazy, optimize(*lazy.values()), strict=True))
@@ -89,7 +94,7 @@ def reading_bytes(array: Array | da.Array) -> int:
 
 
 def _chunk_edges(array: Array | da.Array) -> list[tuple[int, ...]]:
-    if isinstance(array, da.Array):
+    if not isinstance(array, np.ndarray):
         return [(0, *accumulate(sizes)) for sizes in array.chunks]
     steps = (1,) * (array.ndim - 2) + (BLOCK, BLOCK)
     return [(*range(0, size, step), size) for size, step in zip(array.shape, steps, strict=True)]
@@ -143,7 +148,7 @@ def _layer(graph: Graph, store: Records, role: str, array: Array | da.Array) -> 
             if 0 in box.shape:
                 continue
             source: Array | Task | Alias
-            if isinstance(array, da.Array):
+            if not isinstance(array, np.ndarray):
                 source = _last_task(graph, (array.name, *outer, *inner))
             else:
                 source = array[(*(slice(i, i + 1) for i in outer), *box.slices)]

@@ -1,10 +1,11 @@
 """A dask graph that is written stage by stage, and whose tasks are named after their stage."""
 
+from __future__ import annotations
+
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
@@ -15,6 +16,9 @@ from tiledunwrap.errors import InputError, TileError
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.pipeline import T, blame
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 
 class Graph:
@@ -48,6 +52,8 @@ class Graph:
 
         `scenes` has one `(function, *arguments)` for each index of the `leading` dimensions.
         """
+        import dask.array as da
+
         name = f"{stage}-{self.token}"
         blocks: dict[Key, Task] = {}
         for scene, call in zip(np.ndindex(leading), scenes, strict=True):

@@ -4,13 +4,14 @@ Every format is written through these. A zarr store keeps them. For the other fo
 temporary (the "spool"): one task for each file then copies them into it, a window at a time.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import dask.array as da
 import numpy as np
 from numcodecs import Blosc
 from numpy.typing import NDArray
@@ -18,6 +19,9 @@ from numpy.typing import NDArray
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common.product import Window
 from tiledunwrap.storage import Place
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 CODEC: dict[str, Any] = {"cname": "lz4", "clevel": 5}
 """Blosc, after a byte shuffle: on phase, it is both quicker and smaller than zarr's own zstd."""
@@ -37,7 +41,7 @@ class ChunkStore:
     prefix: str = "c"
     """What the chunks' names start with."""
 
-    def scene(self, number: int) -> "ChunkStore":
+    def scene(self, number: int) -> ChunkStore:
         """One scene of a stack, without the first axis. A chunk never holds more than one."""
         prefix = f"{self.prefix}.{number}"
         return ChunkStore(self.folder, self.shape[1:], self.chunk[1:], self.dtype, prefix)
@@ -122,6 +126,8 @@ class Indexer:
 
 def chunked(data: Any) -> tuple[da.Array, tuple[int, ...]]:
     """`data` as a dask array, and a chunk shape such that no chunk lies in two of its blocks."""
+    import dask.array as da
+
     if data.ndim == 1:  # a number for each scene
         vector = data if isinstance(data, da.Array) else da.from_array(np.asarray(data))
         return vector.rechunk(-1), data.shape

@@ -1,15 +1,16 @@
 """From a stored raster to a dask array: the chunks, and the decoding of each."""
 
+from __future__ import annotations
+
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
-import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
@@ -18,6 +19,10 @@ from tiledunwrap.formats.common import zeros
 from tiledunwrap.formats.common.product import StoredRaster, Window
 from tiledunwrap.scene.nodata import find_missing, is_valid, tagged_values, valid_range
 from tiledunwrap.storage import locate
+
+if TYPE_CHECKING:
+    import dask.array as da
+    import xarray as xr
 
 CHUNK_SIDE = 2048
 """Pixels. The usual tile: large enough to hide a task's cost, small enough for a laptop."""
@@ -151,6 +156,8 @@ def stamp(path: str) -> str:
 
 def as_dask(source: Decoded, chunks: tuple[int, ...], label: str) -> da.Array:
     """`label` tells the file's rasters apart, and names the tasks."""
+    import dask.array as da
+
     raster = source.raster
     token = tokenize(
         (raster.path, stamp(raster.path), repr(raster.fetch), raster.shape, chunks),
@@ -158,17 +165,18 @@ def as_dask(source: Decoded, chunks: tuple[int, ...], label: str) -> da.Array:
         raster.valid_range,
     )
     array: da.Array = da.from_array(
-        source,
+        replace(source, raster=replace(raster, coords={}, attrs={})),  # tasks need only the pixels
         chunks,
         name=f"read-{label}-{token}",
-        asarray=False,
-        fancy=False,
+        getitem=operator.getitem,  # for its own, a worker would have to import dask.array
         meta=np.empty((0,) * source.ndim, source.dtype),
     )
     return array
 
 
 def as_data_array(source: Decoded, chunks: tuple[int, ...], label: str) -> xr.DataArray:
+    import xarray as xr
+
     raster = source.raster
     data = as_dask(source, chunks, label)
     array = xr.DataArray(data, raster.coords, raster.dims, label, dict(raster.attrs))

@@ -6,8 +6,9 @@ from functools import partial
 from itertools import accumulate
 from typing import Any
 
-import dask.array as da
 import numpy as np
+from dask import threaded
+from dask.base import get_scheduler
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
@@ -21,6 +22,8 @@ def store(
     arrays: Mapping[str, Any], chunks: Mapping[str, ChunkStore], savers: Mapping[Place, Saver]
 ) -> int:
     """Put every block in its chunks, then run the savers. Returns the highest label seen."""
+    import dask.array as da
+
     token = uuid.uuid4().hex
     tasks: dict[Any, Any] = {}
     for name, array in arrays.items():
@@ -34,13 +37,16 @@ def store(
     tasks[done] = (max, list(tasks))
     jobs: list[Any] = [partial(_save, place, saver, chunks) for place, saver in savers.items()]
     # zarr needs no saver, as its chunks are the output. Then one task just hands the label on.
-    for number, job in enumerate(jobs or [np.atleast_1d]):
+    for number, job in enumerate(jobs or [int]):
         tasks[final, number] = (job, done)
 
-    # An array, so that dask optimises all the variables' graphs together and shares their tiles.
+    # One graph, so that the variables share their tiles. `compute` would leave optimising it to a
+    # cluster's scheduler, which would keep all workers waiting while it imports dask.array.
     graph = HighLevelGraph.from_collections(final, tasks, dependencies=list(arrays.values()))
-    highest = da.Array(graph, final, ((1,) * max(1, len(jobs)),), np.int64)
-    return int(highest.compute(num_workers=threads())[0])
+    keys = [(final, number) for number in range(max(1, len(jobs)))]
+    optimised = dict(da.Array.__dask_optimize__(graph, keys))
+    get = get_scheduler() or threaded.get
+    return int(get(optimised, keys, num_workers=threads())[0])
 
 
 def _put(chunks: ChunkStore, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
@@ -48,13 +54,11 @@ def _put(chunks: ChunkStore, origin: tuple[int, ...], labels: bool, block: NDArr
     return int(np.nanmax(block, initial=0)) if labels else 0
 
 
-def _save(
-    place: Place, saver: Saver, chunks: Mapping[str, ChunkStore], highest: int
-) -> NDArray[Any]:
+def _save(place: Place, saver: Saver, chunks: Mapping[str, ChunkStore], highest: int) -> int:
     try:
         with place.building() as path:
             saver(path, chunks)
     except OSError as error:
         error.filename = error.strerror and place.name
         raise
-    return np.atleast_1d(highest)
+    return highest
