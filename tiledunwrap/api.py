@@ -190,8 +190,7 @@ def run_graph(
             closing.pop_all()
         else:  # the pixels are here and the result is wanted here, so they stay off a cluster
             with storing(arrays[0]):
-                here = {"scheduler": client and "threads", "num_workers": cluster.threads()}
-                arrays = compute(*arrays, **here)
+                arrays = compute(*arrays, scheduler=cluster.scheduler(client and "threads"))
     result = _result(scene, arrays[0], arrays[1], options, tile)
     if lazy and scratch.durable:  # so that `write` finds it even after `compute`
         result.encoding["scratch"] = graph.token

@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import dask
+from dask import threaded
 from dask.base import get_scheduler
 
 from tiledunwrap import host
@@ -27,9 +29,15 @@ def current_client() -> Any:
     return None
 
 
-def threads() -> int:
-    """How many threads to compute on here. dask's own count misses a batch job's limits."""
-    return int(dask.config.get("num_workers", None) or host.cpu_count())
+def scheduler(name: str | None = None) -> Callable[..., Any]:
+    """The `get` of dask's scheduler with that name, or of the current one.
+
+    dask's count of threads misses a batch job's limits, so its own threads are given ours.
+    """
+    get: Callable[..., Any] = get_scheduler(scheduler=name) or threaded.get
+    if get is not threaded.get:
+        return get
+    return partial(get, num_workers=dask.config.get("num_workers", None) or host.cpu_count())
 
 
 def tightest_worker(client: Any) -> tuple[int | None, int]:

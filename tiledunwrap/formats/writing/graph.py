@@ -7,14 +7,12 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from dask import threaded
-from dask.base import get_scheduler
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from tiledunwrap.formats.common.chunks import ChunkStore
 from tiledunwrap.formats.common.plan import Saver
-from tiledunwrap.scratch.cluster import threads
+from tiledunwrap.scratch.cluster import scheduler
 from tiledunwrap.storage import Place
 
 
@@ -45,8 +43,7 @@ def store(
     graph = HighLevelGraph.from_collections(final, tasks, dependencies=list(arrays.values()))
     keys = [(final, number) for number in range(max(1, len(jobs)))]
     optimised = dict(da.Array.__dask_optimize__(graph, keys))
-    get = get_scheduler() or threaded.get
-    return int(get(optimised, keys, num_workers=threads())[0])
+    return int(scheduler()(optimised, keys)[0])
 
 
 def _put(chunks: ChunkStore, origin: tuple[int, ...], labels: bool, block: NDArray[Any]) -> int:
