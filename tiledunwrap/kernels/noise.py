@@ -25,9 +25,9 @@ BLOCK = 16
 FEWEST_BLOCKS = 8
 """With fewer squares that are mostly data, as among scattered points, the noise counts as white."""
 
-CREASES = 0.8
-"""Rough terrain loses its likeness faster over the first lags than over later ones. With this much
-more loss allowed for, simulated mountains and layover read as under 0.05."""
+CREASES = 1.1, 2.0
+"""Rough terrain loses its likeness faster over the first lags than over later ones, by a steady
+factor for each lag. That is measured, raised by the first for safety, and is at most the second."""
 
 
 def noise_correlation(samples: Iterable[Array]) -> Correlation:
@@ -41,8 +41,9 @@ def noise_correlation(samples: Iterable[Array]) -> Correlation:
     if sums[1].min() < FEWEST_BLOCKS * BLOCK**2:
         return WHITE
     likeness = sums[0] / sums[1]
-    last, loss = likeness[:, REACH, None], np.maximum(-np.diff(likeness[:, REACH:]), 0)
-    fringes = last + (1 + CREASES) * loss * np.arange(REACH, 0, -1)
+    before, loss = np.maximum(-np.diff(likeness[:, REACH - 1 :]), 1e-6).T[:, :, None]
+    factor, last = np.clip(CREASES[0] * before / loss, 1, CREASES[1]), likeness[:, REACH, None]
+    fringes = last + loss * np.cumsum(factor ** np.arange(1, REACH + 1), axis=1)[:, ::-1]
     noise = np.maximum(1 - last - (REACH + 1) * loss, 0.05)  # a clean phase has none to measure
     down, right = np.clip((likeness[:, :REACH] - fringes) / noise, 0, 1).round(2).tolist()
     return tuple(down), tuple(right)

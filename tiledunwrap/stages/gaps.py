@@ -23,16 +23,16 @@ from tiledunwrap.tiling.grid import Box
 SOLID, BLANK = 1, 2
 """Kinds of cell: one with trusted phase enough to start a bridge from, and one with only noise."""
 
-SOLID_EVIDENCE = 12, 100
+SOLID_EVIDENCE = 12, 300
 """A cell is solid from this sum of quality times looks over its trusted pixels, and counts fully
 from this one. Lucky noise reaches about 5, and one point scatterer 20."""
 
 FAINT = 0.15
 """Under this ratio of the guide's power to the noise's, a cell far from solid ones is blank."""
 
-BRIDGE_COST = 100
-"""Of one cycle on a short bridge. The edges across the same 8 pixels cost about as much in a gap,
-and from 100 times as much in data."""
+BRIDGE_COST = 300
+"""Of one cycle on a short bridge between cells that count fully. The edges across the same 8 pixels
+cost 120 in a gap, and some 100 times as much as the bridge in the data at its ends."""
 
 SHORT, LONGEST = 2 * CELL, 256
 """A bridge of more pixels than the first is cheaper to break. Around the second the fringe rate

@@ -26,8 +26,9 @@ FEWEST_LOOKS, USUAL_LOOKS, MOST_LOOKS = 2, 40, 400
 """An estimate of `nlooks` lies between the first and the last, and needs more proof past the
 second. No coherence can come from fewer looks than the first."""
 
-BEYOND_WINDOW = 8
-"""Pixels so far apart share no looks, even if the coherence was taken in a sliding window."""
+LAGS = 4, 8
+"""Pixels so far apart share few looks, even if the coherence was taken in a sliding window. The
+second serves as the proof of very many looks, since a window may be wider than usual."""
 
 INVALID_SHARE = 0.05
 """A layer with more impossible values than this is not a coherence. Fewer count as no data."""
@@ -98,17 +99,16 @@ def effective_looks(codes: Array, stated: float | None) -> float | None:
     """The looks behind a coherence, or None if it is one value everywhere.
 
     The inverse hyperbolic tangent of a sample coherence has a variance of 1 / (2 looks - 2), which
-    differences between neighbours show. Sliding windows and pure noise both make the estimate too
-    high. That is the safe side: too little bias is taken off, so no good area passes for noise.
+    differences between nearby pixels show.
     """
     known = codes[codes > 0]
     if known.size == 0 or known.min() == known.max():
         return None
     if stated is not None and stated >= FEWEST_LOOKS:
         return stated
-    near = min(_looks_at_lag(codes, 1), MOST_LOOKS)
+    near = min(_looks_at_lag(codes, LAGS[0]), MOST_LOOKS)
     if near > USUAL_LOOKS:
-        near = min(near, max(_looks_at_lag(codes, BEYOND_WINDOW), USUAL_LOOKS))
+        near = min(near, max(_looks_at_lag(codes, LAGS[1]), USUAL_LOOKS))
     return float(max(near, FEWEST_LOOKS))
 
 
