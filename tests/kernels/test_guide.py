@@ -44,7 +44,7 @@ def filtered_by_numpy(phasors, shape):
 @pytest.mark.parametrize("down", [0, 0.3])
 def test_filter_equals_its_twin(shape, kind, down):
     phase, corr = window(shape, kind)
-    angle, magnitude, _ = spectral.adaptive_filter(phase, corr.astype(np.int16), ((down,), ()))
+    angle, magnitude, *_ = spectral.adaptive_filter(phase, corr.astype(np.int16), ((down,), ()))
     spectrum = 1 + 2 * down * np.cos(2 * np.pi * np.fft.fftfreq(32))[:, None]
     expected = filtered_by_numpy(corr * np.exp(1j * phase), spectrum)
     # The kernel finds the quartile by counting, not by sorting, so it is only close.

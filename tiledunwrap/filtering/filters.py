@@ -44,7 +44,7 @@ def _guide(origin: tuple[int, int], window: Array) -> Array:
     code_coherence(np.abs(padded).ravel(), weight.ravel())
     check_coherence(phase, weight)
     agree_on_no_data(phase.ravel(), weight.ravel())
-    angle, magnitude, _ = adaptive_filter(phase, weight.astype(np.int16))
+    angle, magnitude, *_ = adaptive_filter(phase, weight.astype(np.int16))
     size = np.where(weight > 0, np.clip(magnitude, 1, 255) / np.float32(255), np.nan)
     filtered: Array = size * np.exp(1j * phases.radians(angle))
     return filtered[top:, left:]

@@ -14,9 +14,8 @@ from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
 FULL_COST = 30000.0
 """The cost of one cycle across a perfect edge, where those in a decorrelated area cost 1."""
 
-LEAST_QUALITY = 0.001
-"""A smooth guide counts this much across noise and thin gaps: enough to set the level beyond them,
-but a masked fault trace has to be hundreds of times as long as a way round it to overrule that."""
+LEAST_QUALITY = 0.0001
+"""Far from any data, an edge of a smooth guide still costs twice as much as a decorrelated one."""
 
 MANY_LOOKS = 25
 """Past this many looks, costs rise with them, since the phase of a low coherence is then clean."""

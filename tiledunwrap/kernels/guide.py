@@ -24,6 +24,15 @@ ONE = 32767
 SNR_ONE = 32
 """A guide that is as strong as the noise, as uint8."""
 
+GAP_QUALITY, GAP_MAGNITUDE = 32, 4
+"""A smooth guide has this quality, 0.001, across noise and thin gaps: enough to set the level
+beyond them, but a masked fault trace has to be hundreds of times as long as a way round it to
+overrule that. It fades below this output of the filter, as between points 10 pixels apart."""
+
+SPARSE_PASSED = 0.8
+"""Without a coherence, points that a mask has left far apart are taken to be this coherent. The
+filter cannot tell: it passes little of so few pixels, however good they are."""
+
 PHASE_LOOKS = 8
 """A quality that comes from the phase alone is about as steady as a coherence of so many looks."""
 
@@ -53,7 +62,7 @@ class Guide:
     angle: Array
     """The guide, an int16 angle at every pixel, with or without data."""
     quality: Array
-    """Over 3 x 3 pixels; 0 without data, -`ONE` in decorrelated areas."""
+    """Over 3 x 3 pixels; at most `GAP_QUALITY` without data, -`ONE` in decorrelated areas."""
     wide_quality: Array
     """Over 5 x 5 pixels, which is steadier; -`ONE` in decorrelated areas, filled or not."""
     snr: Array
@@ -88,6 +97,9 @@ def make_guide(
     signal = np.empty(phase.shape, np.int16)
     if nlooks is None:
         passed = np.minimum(result.magnitude, 255).astype(np.uint8)
+        if result.sparseness.any():
+            least = _on_pixels(result.sparseness * np.float32(255 * SPARSE_PASSED), phase.shape)
+            np.maximum(passed, least.astype(np.uint8), out=passed)
         _debias(passed.ravel(), corr.ravel(), f32(NOISE_PASSED**2), signal.ravel())
     else:
         _debias(corr.ravel(), corr.ravel(), f32(1 / nlooks), signal.ravel())
@@ -95,6 +107,7 @@ def make_guide(
     if nlooks is not None:  # a point scatterer is as good as its own coherence, not the clutter's
         points = np.flatnonzero(weight > 3 * corr.astype(np.int16))
         quality.ravel()[points] = wide.ravel()[points] = signal.ravel()[points]
+    _raise_to_floor(quality.ravel(), result.magnitude.ravel())
     angle = result.angle if filtered else np.where(corr > 0, angles(phase), result.angle)
     guide = Guide(phase, angle, quality, wide, _snr(result), nlooks or PHASE_LOOKS)
     decorrelated = _decorrelated_cells(wide, corr, weight, result.magnitude, nlooks)
@@ -114,10 +127,21 @@ def _debias(corr: Array, valid: Array, bias: float, signal: Array) -> None:
         signal[i] = np.int32(f32(ONE) * value if valid[i] else f32(0))
 
 
+@kernel
+def _raise_to_floor(quality: Array, magnitude: Array) -> None:
+    for i in range(quality.size):
+        least = min(magnitude[i], np.int16(GAP_MAGNITUDE)) * np.int16(GAP_QUALITY // GAP_MAGNITUDE)
+        quality[i] = max(quality[i], np.int16(least))
+
+
+def _on_pixels(patches: Array, shape: tuple[int, ...]) -> Array:
+    """Interpolate one value for each of the filter's patches to the pixels."""
+    return enlarge(patches, HOP, *(range(HOP // 2, HOP // 2 + size) for size in shape))
+
+
 def _snr(filtered: Filtered) -> Array:
-    rows, cols = (range(HOP // 2, HOP // 2 + size) for size in filtered.angle.shape)
     # A phase without any noise is rounded all the same.
-    noise = enlarge(np.sqrt(np.maximum(filtered.noise, 0.25)), HOP, rows, cols)
+    noise = _on_pixels(np.sqrt(np.maximum(filtered.noise, 0.25)), filtered.angle.shape)
     snr = np.empty(noise.shape, np.uint8)
     _divide(filtered.magnitude.ravel(), noise.ravel(), snr.ravel())
     return snr

@@ -25,7 +25,7 @@ OVERSUBTRACT = 2.0
 LOW_PASS = 0.2, 1.5
 """The least gain: this share of a Gaussian blur of this many pixels, for patches with no peak."""
 
-SPARSE = 0.15, 3.0, 4.0
+SPARSE = 0.15, 1.5, 3.5
 """In a patch whose weight lies on less than this share of its pixels, up to this many times a blur
 of this many pixels is added to the gain. The spectrum of a few points has many false peaks."""
 
@@ -56,6 +56,8 @@ class Filtered(NamedTuple):
     noise: Array
     """For each patch, the power of one pixel's noise at low frequencies, on the same scale squared.
     Patch (i, j) is centred on the corner of pixel (`HOP` i, `HOP` j)."""
+    sparseness: Array
+    """For each patch: 0 if it is well filled, and up to 1 if a few pixels carry all its weight."""
 
 
 def adaptive_filter(phase: Array, weight: Array, correlation: Correlation = WHITE) -> Filtered:
@@ -73,11 +75,10 @@ def adaptive_filter(phase: Array, weight: Array, correlation: Correlation = WHIT
     bands = aligned_zeros(2, 2, width * SIDE)
     blocks = aligned_zeros(4, BLOCK)
     _filter(phase, weight, shapes, sparseness, angle, magnitude, noise, rows, bands, blocks)
-    return Filtered(angle, magnitude, noise * (shape[0] / _WINDOW.dot(_WINDOW) ** 2))
+    return Filtered(angle, magnitude, noise * (shape[0] / _WINDOW.dot(_WINDOW) ** 2), sparseness)
 
 
 def _sparseness(weight: Array) -> Array:
-    """For each patch: 0 if it is well filled, and up to 1 if a few pixels carry all its weight."""
     cells = (np.pad(cell_sums(weight, HOP, squared=squared), 1) for squared in (False, True))
     total, squares = (c[1:, 1:] + c[1:, :-1] + c[:-1, 1:] + c[:-1, :-1] for c in cells)
     # A patch that reaches past the window's edge is not sparse for that.
