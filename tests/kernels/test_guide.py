@@ -25,14 +25,14 @@ def window(shape, kind, seed=0):
 def filtered_by_numpy(phasors, shape):
     padded = np.pad(phasors, ((16, 48), (16, 48)))
     result, sine = np.zeros_like(padded), np.sin(np.pi * (np.arange(32) + 0.5) / 32)
-    blur = np.exp(-2 * (np.pi * spectral.LOW_PASS[1] * np.fft.fftfreq(32)) ** 2)
+    blur = np.exp(-2 * (np.pi * spectral.LOW_PASS_SIGMA * np.fft.fftfreq(32)) ** 2)
     for top, left in 16 * np.array([*np.ndindex(*(size // 16 + 2 for size in phasors.shape))]):
         patch = np.s_[top : top + 32, left : left + 32]
         spectrum = np.fft.fft2(padded[patch] * np.outer(sine, sine))
         power = abs(spectrum) ** 2 + 1e-20
         noise = np.quantile(power / shape, 0.25) / 0.288
         mean = ndimage.convolve(power, np.outer([1, 2, 1], [1, 2, 1]) / 16, mode="wrap")
-        least = spectral.LOW_PASS[0] * np.outer(blur, blur)
+        least = spectral.LOW_PASS_GAIN * np.outer(blur, blur)
         gain = np.maximum(1 - spectral.OVERSUBTRACT * noise * shape / mean, least)
         raw = np.interp(noise / power.mean(), *spectral.BACK_OFF)
         gain = raw + (1 - raw) * gain + 2.5 * spectral.PEAK * mean / np.linalg.norm(mean)

@@ -102,9 +102,10 @@ def cell_sums(values: Array, cell: int, *, squared: bool = False) -> Array:
 @kernel
 def _cell_sums(values: Array, cell: int, squared: bool, columns: Array, sums: Array) -> None:
     for row in range(sums.shape[0]):
-        for line in values[row * cell : (row + 1) * cell]:
-            for col in range(line.size):
-                columns[col] += f32(line[col]) * (f32(line[col]) if squared else f32(1))
+        for line in range(row * cell, min(row * cell + cell, values.shape[0])):
+            for col in range(values.shape[1]):
+                value = f32(values[u64(line), col])
+                columns[col] += value * value if squared else value
         for col in range(sums.shape[1]):
             total = f32(0)
             for i in range(col * cell, (col + 1) * cell):

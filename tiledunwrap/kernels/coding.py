@@ -28,5 +28,5 @@ def agree_on_no_data(phase: Array, codes: Array) -> None:
     """Wherever either flat array has no data, make `phase` NaN and `codes` 0."""
     for i in range(phase.size):
         valid = (abs(phase[i]) < _HUGE) & (codes[i] != 0) & (codes[i] != INVALID)
-        phase[i] = phase[i] if valid else f32(np.nan)
-        codes[i] = codes[i] if valid else 0
+        phase[i] += f32(0) if valid else f32(np.nan)  # a conditional store would not vectorise
+        codes[i] *= np.uint8(valid)

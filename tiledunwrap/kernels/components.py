@@ -14,8 +14,8 @@ TRUSTED_QUALITY = 0.045
 """The least debiased squared coherence over 5 x 5 pixels: twice the noise of 8 looks over water."""
 
 TRUSTED_SIGNIFICANCE = 0.6
-"""A lower quality will do from this / nlooks on, which is three standard deviations of noise's,
-if the guide is stronger than the phase's noise. That is so with very many looks."""
+"""The least quality times looks: three standard deviations of what noise gives. With very many
+looks this is the lower limit of the two, and it holds where the guide is stronger than the noise."""
 
 TRUSTED_CONSISTENCY = 0.3
 """The least consistency of the slopes around. Noise gives 0.04; creases and cuts lower it too."""
@@ -76,6 +76,20 @@ def add_cycles(
     """In place, `phase + 2 pi (cycles + offsets[regions]) - reference`. All arrays are flat."""
     for i in range(phase.size):
         phase[i] = phase[i] + CYCLE * (cycles[i] + offsets[np.uint32(regions[i])]) - reference
+
+
+@kernel
+def put_on_surface(
+    surface: Array, where: Array, congruent: bool, solution: tuple[Array, Array, Array, Array]
+) -> None:
+    """Change the first arguments of `add_cycles`, so that it gives the cycle nearest to `surface`,
+    or else `surface` itself, at the chosen pixels that have data. All arrays are flat."""
+    phase, cycles, regions, offsets = solution
+    for i in range(phase.size):
+        if where[i] and phase[i] == phase[i]:
+            phase[i] = phase[i] if congruent else surface[i]
+            nearest = np.int32(np.rint((surface[i] - phase[i]) * f32(1 / CYCLE)))
+            cycles[i] = nearest - offsets[np.uint32(regions[i])]
 
 
 RUN = np.dtype([("start", "i4"), ("length", "i4"), ("component", "i4"), ("perimeter", "i4")])

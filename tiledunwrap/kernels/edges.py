@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledunwrap.kernels.guide import ONE, Guide
 from tiledunwrap.kernels.jit import Array, f32, kernel, part
-from tiledunwrap.kernels.phase import CYCLE, STEP, argument, phasor
+from tiledunwrap.kernels.phase import CYCLE, STEP, phasor, rough_argument
 
 FULL_COST = 30000.0
 """The cost of one cycle across a perfect edge, where those in a decorrelated area cost 1."""
@@ -115,7 +115,7 @@ def _mean_slope(real: Array, imag: Array, share: Array, row_share: float, slope:
         y = imag[col] + imag[col + 1] + imag[col + 2] + imag[col + 3] + imag[col + 4]
         length = np.sqrt(x * x + y * y) * share[col] * row_share
         belief = f32(SLOPE_TRUST) * length
-        slope[0, col + 2] = argument(x, y) * (belief if belief < f32(1) else f32(1))
+        slope[0, col + 2] = rough_argument(x, y) * (belief if belief < f32(1) else f32(1))
         slope[1, col + 2] = length * length if length < f32(1) else f32(1)
 
 

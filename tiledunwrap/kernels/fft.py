@@ -5,12 +5,7 @@ runs down its columns. Every offset is a constant, which lets the compiler keep 
 registers; SciPy, which transforms one patch at a time, takes about ten times as long.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from tiledunwrap.kernels.jit import Array, f32, inline, part, u64
 
@@ -85,38 +80,23 @@ def transform(block: Array, spare: Array) -> None:
             _last_step(block, at, 12, even[3], _turn(odd[3], 12))
 
 
-def _shuffles(_: Any, source: Any, start: Any, target: Any, to: Any) -> Any:
-    """Transpose 16 x 16 floats in registers, by four perfect shuffles.
-
-    Left to itself the compiler gathers them one by one, which takes longer than all the transforms.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), 16)
-
-        def row(array: int, index: int) -> Any:
-            view = context.make_array(signature.args[array])(context, builder, arguments[array])
-            at = builder.add(arguments[array + 1], arguments[array + 1].type(SIDE * index))
-            return builder.bitcast(builder.gep(view.data, [at]), vector.as_pointer())
-
-        order = np.arange(32).reshape(2, 16).T.reshape(2, 16).tolist()
-        halves = [ir.Constant(ir.VectorType(ir.IntType(32), 16), half) for half in order]
-        rows = [builder.load(row(0, index), align=4, typ=vector) for index in range(16)]
-        for _ in range(4):
-            pairs = zip(rows[:8], rows[8:], strict=True)
-            rows = [builder.shuffle_vector(*pair, half) for pair in pairs for half in halves]
-        for index, value in enumerate(rows):
-            builder.store(value, row(2, index), align=4)
-
-    return types.void(source, types.int64, target, types.int64), generate
-
-
-_transpose_quarter: Any = intrinsic(_shuffles)
+@part
+def _shuffle(source: Array, target: Array) -> None:
+    """Interleave the two halves of a plane, as a perfect shuffle does a deck of cards."""
+    for i in range(PLANE // 2):
+        target[2 * i], target[2 * i + 1] = source[i], source[PLANE // 2 + i]
 
 
 @part
-def transpose(source: Array, start: int, target: Array, to: int) -> None:
-    """Copy the 32 x 32 floats at `start` of one flat array, transposed, to `to` of another."""
-    for row in (0, 16):
-        for col in (0, 16):
-            _transpose_quarter(source, start + SIDE * row + col, target, to + SIDE * col + row)
+def transpose(source: Array, start: int, target: Array, to: int, spare: Array) -> None:
+    """Copy the 32 x 32 floats at `start` of one flat array, transposed, to `to` of another.
+
+    A shuffle rotates the ten bits of an index by one, so five swap its row and column. They
+    vectorise, and take a fraction of the time of moving the values one by one.
+    """
+    one, other = spare[:PLANE], spare[PLANE:]
+    _shuffle(source[start:], one)
+    _shuffle(one, other)
+    _shuffle(other, one)
+    _shuffle(one, other)
+    _shuffle(other, target[to:])

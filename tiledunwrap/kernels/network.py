@@ -21,14 +21,15 @@ def bundle(a: Array, b: Array, jump: Array, cost_up: Array, cost_down: Array) ->
     """Arcs in which all edges with the same ends and the same jump are summed."""
     turned = a > b
     a, b, jump = np.minimum(a, b), np.maximum(a, b), np.where(turned, -jump, jump)
-    ends = a.astype(np.int64) << 32 | b
-    order = np.lexsort((jump, ends))
-    ends, jumps = ends[order], jump[order]
-    new = np.ones(order.size, np.bool_)
-    new[1:] = (ends[1:] != ends[:-1]) | (jumps[1:] != jumps[:-1])
+    keys = a.astype(np.int64)  # one number for each triple sorts several times as fast
+    for each in b, jump:
+        keys = keys * (int(each.max(initial=0)) - int(each.min(initial=0)) + 1) + each
+    order = np.argsort(keys)
+    keys, new = keys[order], np.ones(order.size, np.bool_)
+    new[1:] = keys[1:] != keys[:-1]
     starts = np.flatnonzero(new)
     arcs = np.empty(starts.size, ARC)
-    arcs["a"], arcs["b"], arcs["jump"] = a[order[starts]], b[order[starts]], jumps[starts]
+    arcs["a"], arcs["b"], arcs["jump"] = (each[order[starts]] for each in (a, b, jump))
     for name, own, opposite in ("cost_up", cost_up, cost_down), ("cost_down", cost_down, cost_up):
         arcs[name] = np.add.reduceat(np.where(turned, opposite, own)[order], starts, dtype=np.int64)
     return arcs

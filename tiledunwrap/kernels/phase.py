@@ -60,6 +60,18 @@ def argument(real: float, imag: float) -> float:
 
 
 @inline
+def rough_argument(real: float, imag: float) -> float:
+    """`argument` to 1e-4, in half the time. The polynomial is a minimax fit to the arctangent."""
+    x, y = abs(real), abs(imag)
+    t = (x if x < y else y) / ((y if x < y else x) + f32(1e-30))
+    s = t * t
+    angle = t * (f32(0.999214) + s * (f32(-0.321175) + s * (f32(0.146264) + s * f32(-0.038986))))
+    angle = f32(np.pi / 2) - angle if x < y else angle
+    angle = f32(np.pi) - angle if real < 0 else angle
+    return -angle if imag < 0 else angle  # type: ignore[no-any-return]
+
+
+@inline
 def to_angle(phase: float) -> np.int16:
     return np.int16(np.int32(np.rint(phase * f32(1 / STEP))))
 
@@ -71,6 +83,13 @@ def phase_of(pairs: Array, phase: Array) -> None:
         real, imag = pairs[2 * i], pairs[2 * i + 1]
         usable = (abs(real) < f32(np.inf)) & (abs(imag) < f32(np.inf)) & ((real != 0) | (imag != 0))
         phase[i] = argument(real, imag) if usable else f32(np.nan)
+
+
+@kernel
+def unwrap_angles(angle: Array, cycles: Array, phase: Array) -> None:
+    """Fill `phase` with the radians of int16 angles plus whole cycles. All arrays are flat."""
+    for i in range(phase.size):
+        phase[i] = f32(CYCLE) * f32(cycles[i]) + f32(STEP) * f32(angle[i])
 
 
 def angles(phase: Array) -> Array:

@@ -15,19 +15,22 @@ from tiledunwrap.kernels.blur import cell_sums
 from tiledunwrap.kernels.fft import BLOCK, PLANE, SIDE, transform, transpose
 from tiledunwrap.kernels.jit import Array, f32, inline, kernel, part, u64
 from tiledunwrap.kernels.noise import WHITE, Correlation, noise_spectrum
-from tiledunwrap.kernels.phase import argument, phasor, to_angle
+from tiledunwrap.kernels.phase import phasor, rough_argument, to_angle
 
 HOP = SIDE // 2
 
 OVERSUBTRACT = 2.0
 """Times the noise floor that is taken off each frequency; at 1, noise peaks would pass."""
 
-LOW_PASS = 0.2, 1.5
-"""The least gain: this share of a Gaussian blur of this many pixels, for patches with no peak."""
+LOW_PASS_GAIN, LOW_PASS_SIGMA = 0.2, 1.5
+"""The least gain, for patches with no peak: a faint Gaussian blur, with its width in pixels."""
 
-SPARSE = 0.15, 1.5, 3.5
-"""In a patch whose weight lies on less than this share of its pixels, up to this many times a blur
-of this many pixels is added to the gain. The spectrum of a few points has many false peaks."""
+SPARSE_FILL = 0.15
+"""A patch is sparse if its weight lies on less than this share of its pixels."""
+
+SPARSE_GAIN, SPARSE_SIGMA = 1.5, 3.5
+"""The blur that is added to a sparse patch's gain, since the spectrum of a few points has many
+false peaks. A wider one would carry points round from one side of the patch to the other."""
 
 PEAK = 0.1
 """Extra gain at a patch's strongest fringes, which carries them across holes and rivers."""
@@ -42,8 +45,8 @@ fill few pixels and many frequencies.
 _WINDOW = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE).astype(np.float32)
 _TAPER = np.repeat(_WINDOW, SIDE)
 _BLUR_EXPONENT = (-2 * np.pi**2 * np.add.outer(*[np.fft.fftfreq(SIDE) ** 2] * 2)).ravel()
-_LEAST_GAIN = (LOW_PASS[0] * np.exp(_BLUR_EXPONENT * LOW_PASS[1] ** 2)).astype(np.float32)
-_SPARSE_GAIN = (SPARSE[1] * np.exp(np.maximum(_BLUR_EXPONENT * SPARSE[2] ** 2, -30))).astype("f4")
+_LEAST_GAIN = (LOW_PASS_GAIN * np.exp(_BLUR_EXPONENT * LOW_PASS_SIGMA**2)).astype(np.float32)
+_SPARSE_GAIN = (SPARSE_GAIN * np.exp(np.maximum(_BLUR_EXPONENT * SPARSE_SIGMA**2, -30))).astype("f4")
 _RAW_SHARE = np.interp(np.linspace(0, 1, 256), *BACK_OFF).astype(np.float32)
 _TINY = np.float32(1e-20)
 
@@ -66,16 +69,16 @@ def adaptive_filter(phase: Array, weight: Array, correlation: Correlation = WHIT
     `phase` is float32 radians, and `weight` int16, 0 where there is no data.
     """
     angle, magnitude = np.empty(phase.shape, np.int16), np.empty(phase.shape, np.int16)
-    shape = noise_spectrum(correlation, SIDE).T.ravel()  # a patch's spectrum is transposed too
-    shapes, sparseness = aligned_zeros(2, PLANE), _sparseness(weight)
-    shapes[:] = shape, 1 / shape
+    spectrum = noise_spectrum(correlation, SIDE).T.ravel()  # a patch's spectrum is transposed too
+    colour, sparseness = aligned_zeros(2, PLANE), _sparseness(weight)
+    colour[:] = spectrum, 1 / spectrum
     noise = np.zeros_like(sparseness)
     width = SIDE * (phase.shape[1] // SIDE + 3)  # from one hop before the first column
     rows = aligned_zeros(2, 2, SIDE, width + HOP)  # the odd length spreads cache sets
     bands = aligned_zeros(2, 2, width * SIDE)
     blocks = aligned_zeros(4, BLOCK)
-    _filter(phase, weight, shapes, sparseness, angle, magnitude, noise, rows, bands, blocks)
-    return Filtered(angle, magnitude, noise * (shape[0] / _WINDOW.dot(_WINDOW) ** 2), sparseness)
+    _filter(phase, weight, colour, sparseness, angle, magnitude, noise, rows, bands, blocks)
+    return Filtered(angle, magnitude, noise * (spectrum[0] / _WINDOW.dot(_WINDOW) ** 2), sparseness)
 
 
 def _sparseness(weight: Array) -> Array:
@@ -85,7 +88,7 @@ def _sparseness(weight: Array) -> Array:
     inside = (np.pad(np.diff(np.r_[0:size:HOP, size]), 1) for size in weight.shape)
     area = np.outer(*(each[1:] + each[:-1] for each in inside))
     filled = total**2 / np.maximum(squares * area, 1)
-    sparseness: Array = np.maximum(1 - filled / SPARSE[0], 0).astype(np.float32)
+    sparseness: Array = np.maximum(1 - filled / SPARSE_FILL, 0).astype(np.float32)
     return sparseness
 
 
@@ -100,7 +103,7 @@ def aligned_zeros(*shape: int) -> Array:
 def _filter(
     phase: Array,
     weight: Array,
-    shapes: Array,
+    colour: Array,
     sparseness: Array,
     angle: Array,
     magnitude: Array,
@@ -127,7 +130,7 @@ def _filter(
         for patch in range(patches):
             if _across(bands[0], patch, block, spare):
                 at = top // HOP + 1, patch
-                noise[at] = _gain(block, shapes, sparseness[at], power, spare, gain)
+                noise[at] = _gain(block, colour, sparseness[at], power, spare, gain)
                 _back_across(block, spare, gain, patch, bands[1])
         for column in range(columns):
             _back_up(bands[1], top, column, block, spare, rows[1])
@@ -147,7 +150,7 @@ def _read_row(phase: Array, weight: Array, real: Array, imag: Array) -> None:
 def _write_row(real: Array, imag: Array, angle: Array, magnitude: Array) -> None:
     for col in range(angle.size):
         x, y = real[col], imag[col]
-        angle[col] = to_angle(argument(x, -y))
+        angle[col] = to_angle(rough_argument(x, -y))
         length = np.sqrt(x * x + y * y) + f32(0.5)
         magnitude[col] = np.int32(length if length < f32(32767) else f32(32767))
 
@@ -164,7 +167,7 @@ def _down(
                 block[u64(at + lane)] = taper * rows[plane, ring, u64(SIDE * column + lane)]
     transform(block, spare)
     for plane in range(2):
-        transpose(block, PLANE * plane, band[plane], PLANE * column)
+        transpose(block, PLANE * plane, band[plane], PLANE * column, spare)
         for i in range(PLANE):
             filtered[plane, u64(PLANE * column + i)] = 0
 
@@ -194,7 +197,7 @@ def _noise_floor(power: Array, mean: float) -> float:
     """The mean of exponential noise that has the same lower quartile as `power`."""
     floor = f32(0.3) * mean
     for _ in range(4):
-        level, below = f32(0.288) * floor, f32(0)
+        level, below = f32(0.288) * floor, f32(0)  # the quartile: -log(3 / 4) of the mean
         for i in range(PLANE):
             below += f32(1) if power[i] < level else f32(0)
         share = min(max(below * f32(1 / PLANE), f32(0.02)), f32(0.98))
@@ -204,23 +207,23 @@ def _noise_floor(power: Array, mean: float) -> float:
 
 @part
 def _gain(
-    block: Array, shapes: Array, sparseness: float, power: Array, spare: Array, gain: Array
+    block: Array, colour: Array, sparseness: float, power: Array, spare: Array, gain: Array
 ) -> float:
     """Fill `gain` for the spectrum in `block`, and return the mean power of its noise.
 
-    `shapes` holds the shape of the noise's spectrum, and its inverse.
+    `colour` holds the noise's relative power at each frequency, and the inverse of that.
     """
     total = f32(0)
     for i in range(PLANE):
         power[i] = block[i] * block[i] + block[PLANE + i] * block[PLANE + i]
-        gain[i] = power[i] * shapes[1, i]  # with white noise
+        gain[i] = power[i] * colour[1, i]  # whitened
         total += power[i]
     mean = total * f32(1 / PLANE) + _TINY
     noise = _noise_floor(gain, mean)
     raw = _RAW_SHARE[int(f32(255) * min(noise / mean, f32(1)))]
 
-    # Smooth the power by 1, 2, 1 both ways, wrapping around. Equal weights would turn the phase
-    # over from 11 pixels into a gap.
+    # Smooth the power by 1, 2, 1 both ways, wrapping around. With equal weights the filter's
+    # response would be negative from 11 pixels out, which puts half a cycle into gaps.
     for i in range(PLANE - 2):
         spare[SIDE + 1 + i] = power[i] + f32(2) * power[i + 1] + power[i + 2]
     for row in range(SIDE):
@@ -237,7 +240,7 @@ def _gain(
     # The norm stands in for the highest value: a clean peak's is about 0.4 of it.
     cut, boost = f32(16 * OVERSUBTRACT) * noise, f32(2.5 * PEAK) / np.sqrt(squares)
     for i in range(PLANE):
-        wiener = f32(1) - cut * shapes[0, i] / gain[i]
+        wiener = f32(1) - cut * colour[0, i] / gain[i]
         wiener = wiener if wiener > _LEAST_GAIN[i] else _LEAST_GAIN[i]
         extra = boost * gain[i] + sparseness * _SPARSE_GAIN[i]
         gain[i] = (raw + (f32(1) - raw) * wiener + extra) * f32(1 / PLANE)
@@ -259,7 +262,7 @@ def _back_across(block: Array, spare: Array, gain: Array, patch: int, filtered: 
 def _back_up(band: Array, top: int, column: int, block: Array, spare: Array, rows: Array) -> None:
     """Transform 32 columns back; their upper half completes rows, their lower half starts some."""
     for plane in range(2):
-        transpose(band[plane], PLANE * column, block, PLANE * plane)
+        transpose(band[plane], PLANE * column, block, PLANE * plane, spare)
     transform(block, spare)
     for plane in range(2):
         for row in range(SIDE):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiledunwrap.kernels.components import add_cycles
+from tiledunwrap.kernels.components import add_cycles, put_on_surface
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.gaps import BLANK, cells_to_pixels, surface_on
@@ -35,25 +35,22 @@ def finish(pipeline: Pipeline, tiles: list[TileSummary]) -> Finished:
     return Finished(pipeline.job, stitched, reference_phase, labels)
 
 
-def _stitched_phase(job: Job, stitched: Stitch, box: Box, less: float) -> Array:
-    """The unwrapped phase of a tile, less a constant, in float32 radians."""
+def _stitched_phase(job: Job, stitched: Stitch, box: Box, reference: float) -> Array:
+    """The unwrapped phase of a tile, less `reference`, in float32 radians."""
     if job.options.congruent:
         tile = job.load("tile", box, "cycles", "regions", "cells")
         phase, cycles = read_window(job.inputs, box)[0], tile["cycles"]
     else:
         tile = job.load("tile", box, "surface", "regions", "cells")
         phase, cycles = tile["surface"], np.zeros(box.shape, np.int32)
-    regions, offsets = tile["regions"], np.append(stitched.offsets[job.grid.index(box)], 0)
-    if stitched.gap_surface is not None and (tile["cells"] == BLANK).any():
-        blank = cells_to_pixels(tile["cells"] == BLANK, box) & ~np.isnan(phase)
-        surface = surface_on(stitched.gap_surface, box)
-        if job.options.congruent:
-            surface = np.rint((surface - phase) * np.float32(1 / CYCLE))
-        np.copyto(cycles if job.options.congruent else phase, surface, "unsafe", blank)
-        np.copyto(regions, offsets.size - 1, where=blank)  # the offset of 0 that was appended
+    offsets = stitched.offsets[job.grid.index(box)].copy()  # writable, for numba
+    solution = phase.ravel(), cycles.ravel(), tile["regions"].ravel(), offsets
+    if stitched.gap_surface is not None and (blank := tile["cells"] == BLANK).any():
+        surface, where = surface_on(stitched.gap_surface, box), cells_to_pixels(blank, box)
+        put_on_surface(surface.ravel(), where.ravel(), job.options.congruent, solution)
     if "prior" in job.inputs:
         add_prior(job.inputs, box, phase, cycles if job.options.congruent else None)
-    add_cycles(phase.ravel(), cycles.ravel(), regions.ravel(), offsets.astype(np.int32), less)
+    add_cycles(*solution, reference)
     return phase
 
 

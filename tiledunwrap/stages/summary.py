@@ -14,7 +14,7 @@ from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
-from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians
+from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
 from tiledunwrap.stages.gaps import BLANK, survey_gaps
@@ -166,8 +166,8 @@ def cuts_of(cycles: Array, edges: Edges) -> Array:
 
 def unwrapped_guide(tile: Tile, cycles: Array) -> Array:
     """`guide + 2 pi cycles`, in float32 radians."""
-    unwrapped = np.multiply(cycles, np.float32(CYCLE), dtype=np.float32)
-    unwrapped += radians(tile.guide.angle)
+    unwrapped = np.empty(cycles.shape, np.float32)
+    unwrap_angles(tile.guide.angle.ravel(), cycles.ravel(), unwrapped.ravel())
     return unwrapped
 
 
@@ -187,13 +187,21 @@ def likely_jumps(tile: Tile, edges: Edges, charge: Array) -> Array:
 
 def find_open_edges(regions: Array, cuts: Array) -> OpenEdges:
     """List the open edges within a box, given its regions and cuts."""
-    is_open = np.zeros(cuts.shape, np.bool_)
-    for each, cut, (start, end) in zip(is_open, cuts, EDGE_ENDS, strict=True):
-        np.logical_or(cut[start], regions[start] != regions[end], out=each[start])
-    axis, pixel = np.divmod(np.flatnonzero(is_open), regions.size)
-    row, col = np.divmod(pixel, regions.shape[1])
-    a, b = regions[row, col], regions[row + 1 - axis, col + axis]
-    return OpenEdges(axis.astype(np.uint8), pixel.astype(np.int32), a, b, cuts[axis, row, col])
+    is_open, flat, cols = cuts != 0, regions.ravel(), regions.shape[1]
+    for each, stride in zip(is_open.reshape(2, -1), (cols, 1), strict=True):
+        each[:-stride] |= flat[:-stride] != flat[stride:]
+    is_open[0, -1] = is_open[1, :, -1] = False  # these leave the box
+    below, right = (np.flatnonzero(each) for each in is_open)
+    axis = np.repeat(np.arange(2, dtype=np.uint8), (below.size, right.size))
+    pixel = np.concatenate([below, right], dtype=np.int32)
+    a, b = flat.take(pixel), flat.take(np.concatenate([below + cols, right + 1]))
+    return OpenEdges(axis, pixel, a, b, _at_edges(cuts, axis, pixel))
+
+
+def _at_edges(values: Array, axis: Array, pixel: Array) -> Array:
+    row = pixel // values.shape[2]
+    found: Array = values[axis, row, pixel - row * values.shape[2]]
+    return found
 
 
 def region_arcs(open_edges: OpenEdges, costs: Array, *, keep_cuts: bool) -> Array:
@@ -201,8 +209,10 @@ def region_arcs(open_edges: OpenEdges, costs: Array, *, keep_cuts: bool) -> Arra
 
     With `keep_cuts`, the jumps that the tile has are the ones to aim for, but are cheap to change.
     """
-    axis, pixel, a, b, jump = (each[open_edges.a != open_edges.b] for each in open_edges)
-    costs = costs[axis, *np.divmod(pixel, costs.shape[2])]
+    between = np.flatnonzero(open_edges.a != open_edges.b)
+    axis, pixel, a, b, jump = (each.take(between) for each in open_edges)
+    # An edge's two costs are fetched as one number, which is several times as fast.
+    costs = _at_edges(costs.view(np.uint32)[..., 0], axis, pixel)[:, None].view(np.uint16)
     if keep_cuts:
         jump, costs = np.zeros_like(jump), np.where(jump[:, None], np.uint16(1), costs)
     return bundle(a, b, jump, finer(costs[:, 0]), finer(costs[:, 1]))
