@@ -31,7 +31,7 @@ def stitched(tiles, across):
 
 
 def smooth_edges(result):
-    return [np.unpackbits(seam, count=4).tolist() for seam in result.smooth]
+    return [np.unpackbits(seam, count=4).tolist() for seam in result.unbroken]
 
 
 @given(st.lists(st.integers(-50, 50), min_size=6, max_size=6), st.sampled_from([1, 2, 3, 6]))

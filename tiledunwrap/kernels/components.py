@@ -15,7 +15,7 @@ TRUSTED_QUALITY = 0.045
 
 TRUSTED_SIGNIFICANCE = 0.6
 """The least quality times looks: three standard deviations of what noise gives. With very many
-looks this is the lower limit of the two, and it holds where the guide is stronger than the noise."""
+looks this limit is the lower one. It holds where the guide is stronger than the noise."""
 
 TRUSTED_CONSISTENCY = 0.3
 """The least consistency of the slopes around. Noise gives 0.04; creases and cuts lower it too."""

@@ -19,10 +19,10 @@ HALO = 96
 """How many pixels in from its edge a window's guide can differ from the whole scene's."""
 
 ONE = 32767
-"""A quality of 1, as int16."""
+"""The int16 code for a quality of 1."""
 
 SNR_ONE = 32
-"""A guide that is as strong as the noise, as uint8."""
+"""The uint8 code for a guide that is as strong as the noise."""
 
 GAP_QUALITY, GAP_MAGNITUDE = 32, 4
 """A smooth guide has this quality, 0.001, across noise and thin gaps: enough to set the level
@@ -46,11 +46,14 @@ FRINGES_PASSED = 0.7
 """A cell of which the filter passes more than this has fringes, whatever the coherence says."""
 
 COHERENT_SPOT = 1.1
-"""A pixel whose 5 x 5 quality exceeds `NOISE_QUALITY` by this / nlooks keeps the cells around it
-from counting as decorrelated. That is 5.5 standard deviations of the quality of pure noise."""
+"""The margin over `NOISE_QUALITY`, times looks, by which one pixel's 5 x 5 quality keeps the cells
+around it from counting as decorrelated. That is 5.5 standard deviations of pure noise's quality."""
+
+POINT_WEIGHT = 3
+"""A pixel whose weight is over this many times its coherence is a point scatterer."""
 
 FILL_SIGMA = 1.2
-"""The width, in cells, of the blur that fills a decorrelated area from its border, for 3 cells."""
+"""The width, in cells, of the blur that fades a decorrelated area's border. It reaches 3 cells."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +91,8 @@ def make_guide(
 ) -> Guide:
     """Build the guide of a window that starts at a multiple of `ALIGN`.
 
-    `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `nlooks` None it says no more
-    than that, and quality comes from the phase: from the power that passes the filter.
+    `corr` is uint8, 255 for a coherence of 1 and 0 for no data. With `nlooks` None it is only a
+    mask, and quality comes from the phase: from the power that passes the filter.
     Without `fill`, decorrelated areas keep the filter's output and their own quality.
     """
     weight = (corr > 0) * np.int16(255) if nlooks is None else pixel_weights(corr)
@@ -98,14 +101,15 @@ def make_guide(
     if nlooks is None:
         passed = np.minimum(result.magnitude, 255).astype(np.uint8)
         if result.sparseness.any():
-            least = _on_pixels(result.sparseness * np.float32(255 * SPARSE_PASSED), phase.shape)
+            sparse = np.minimum(3 * result.sparseness, 1)  # fully so from one pixel in ten
+            least = _on_pixels(sparse * np.float32(255 * SPARSE_PASSED), phase.shape)
             np.maximum(passed, least.astype(np.uint8), out=passed)
         _debias(passed.ravel(), corr.ravel(), f32(NOISE_PASSED**2), signal.ravel())
     else:
         _debias(corr.ravel(), corr.ravel(), f32(1 / nlooks), signal.ravel())
     quality, wide = local_mean(signal, corr, 1), local_mean(signal, corr, 2)
     if nlooks is not None:  # a point scatterer is as good as its own coherence, not the clutter's
-        points = np.flatnonzero(weight > 3 * corr.astype(np.int16))
+        points = np.flatnonzero(weight > POINT_WEIGHT * corr.astype(np.int16))
         quality.ravel()[points] = wide.ravel()[points] = signal.ravel()[points]
     _raise_to_floor(quality.ravel(), result.magnitude.ravel())
     angle = result.angle if filtered else np.where(corr > 0, angles(phase), result.angle)
@@ -170,7 +174,10 @@ def _decorrelated_cells(
 
 
 def _fill_cells(guide: Guide, decorrelated: Array) -> None:
-    """Let the phase of the border fade into a constant, so that the area has no residues."""
+    """Let the phase of the border fade into a constant, so that the area has no residues.
+
+    This only serves the solvers. The result there follows the surface of `stages.gaps`.
+    """
     border = np.zeros((2, *decorrelated.shape), np.float32)
     beside = ~decorrelated & (around(decorrelated.view(np.uint8)) > 0)
     _border_phasors(guide.angle, guide.quality, beside, border)

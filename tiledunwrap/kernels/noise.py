@@ -4,8 +4,6 @@ Radar images are oversampled and tapered, and products are filtered and resample
 seldom white. A filter that takes it to be white mistakes its low frequencies for fringes.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from tiledunwrap.kernels.blur import cell_sums
@@ -22,47 +20,52 @@ REACH = 3
 BLOCK = 16
 """Fringes are taken to be straight within squares of this size."""
 
-FEWEST_BLOCKS = 8
-"""With fewer squares that are mostly data, as among scattered points, the noise counts as white."""
+FULL, FEWEST_BLOCKS = 0.75, 8
+"""Only blocks with this share of data count. With too few, as among scattered points, the noise is
+taken to be white."""
 
-CREASES = 1.1, 2.0
-"""Rough terrain loses its likeness faster over the first lags than over later ones, by a steady
-factor for each lag. That is measured, raised by the first for safety, and is at most the second."""
+GROWTH_MARGIN, MOST_GROWTH = 1.1, 2.0
+"""On rough terrain the autocorrelation drops faster at short lags than at long ones, by a steady
+factor for each lag: 1.8 on real mountains. That is measured and raised a little, since terrain that
+passes for noise would be filtered away."""
 
 
-def noise_correlation(samples: Iterable[Array]) -> Correlation:
-    """Measure the correlation on small windows of a scene: float32 radians, NaN without data.
+def noise_correlation(samples: Array) -> Correlation:
+    """Measure the correlation on a stack of small windows: float32 radians, NaN without data.
 
-    The likeness of the phase to a shifted copy of itself falls slowly with the lag for fringes, and
-    to nothing within `REACH` for noise. So the longer lags show what the fringes alone would give
-    at the shorter ones, and what those have on top of that is the noise's.
+    The phasors' autocorrelation falls slowly with the lag for fringes, and to nothing within
+    `REACH` for noise. So the longer lags show what the fringes alone would give at the shorter
+    ones, and what those have on top of that is the noise's.
     """
-    sums = sum((_likeness(phase) for phase in samples), np.zeros((2, 2, REACH + 2)))
-    if sums[1].min() < FEWEST_BLOCKS * BLOCK**2:
+    sums, counts = _autocorrelation(samples)
+    if counts.min() < FEWEST_BLOCKS * BLOCK**2:
         return WHITE
-    likeness = sums[0] / sums[1]
-    before, loss = np.maximum(-np.diff(likeness[:, REACH - 1 :]), 1e-6).T[:, :, None]
-    factor, last = np.clip(CREASES[0] * before / loss, 1, CREASES[1]), likeness[:, REACH, None]
-    fringes = last + loss * np.cumsum(factor ** np.arange(1, REACH + 1), axis=1)[:, ::-1]
-    noise = np.maximum(1 - last - (REACH + 1) * loss, 0.05)  # a clean phase has none to measure
-    down, right = np.clip((likeness[:, :REACH] - fringes) / noise, 0, 1).round(2).tolist()
+    measured = sums / counts
+    beyond = measured[:, REACH, None]  # at the first lag that noise does not reach
+    last_drop, drop = np.maximum(-np.diff(measured[:, REACH - 1 :]), 1e-6).T[:, :, None]
+    growth = np.clip(GROWTH_MARGIN * last_drop / drop, 1, MOST_GROWTH)
+    fringes = beyond + drop * np.cumsum(growth ** np.arange(1, REACH + 1), axis=1)[:, ::-1]
+    noise = np.maximum(1 - beyond - (REACH + 1) * drop, 0.05)  # a clean phase has none to measure
+    down, right = np.clip((measured[:, :REACH] - fringes) / noise, 0, 1).round(2).tolist()
     return tuple(down), tuple(right)
 
 
-def _likeness(phase: Array) -> Array:
-    """For each axis and lag, the summed lengths of the blocks' phasors, and their pixel counts."""
-    valid, phase = ~np.isnan(phase), np.nan_to_num(phase)
-    phasors = np.cos(phase) * valid + 1j * np.sin(phase) * valid
+def _autocorrelation(samples: Array) -> Array:
+    """For each axis and lag: the summed magnitudes of the blocks' products, and their pixels."""
+    valid, phasors = ~np.isnan(samples), np.zeros(samples.shape, np.complex64)
+    np.cos(samples, out=phasors.real, where=valid)
+    np.sin(samples, out=phasors.imag, where=valid)
     sums = np.zeros((2, 2, REACH + 2))
-    rows, cols = ((size - REACH - 2) // BLOCK * BLOCK for size in phase.shape)
-    if min(rows, cols) > 0:
-        here = phasors[:rows, :cols].conj()
+    rows, cols = (max(size - REACH - 2, 0) // BLOCK * BLOCK for size in samples.shape[1:])
+    if rows and cols:
+        here = np.s_[:, :rows, :cols]
+        conjugates = phasors[here].conj()
         for axis, lag in np.ndindex(2, REACH + 2):
-            there = np.s_[(lag + 1) * (1 - axis) :, (lag + 1) * axis :]
-            product = here * phasors[there][:rows, :cols]
-            count = cell_sums((valid[:rows, :cols] & valid[there][:rows, :cols]).view("u1"), BLOCK)
-            total = product.reshape(-1, BLOCK, cols).sum(1).reshape(*count.shape, BLOCK).sum(2)
-            full = count > 0.75 * BLOCK**2
+            there = np.s_[:, (lag + 1) * (1 - axis) :, (lag + 1) * axis :]
+            both = (valid[here] & valid[there][here]).reshape(-1, cols)
+            count = cell_sums(both.view(np.uint8), BLOCK)
+            bands = (conjugates * phasors[there][here]).reshape(-1, BLOCK, cols).sum(1)
+            total, full = bands.reshape(*count.shape, BLOCK).sum(2), count > FULL * BLOCK**2
             sums[:, axis, lag] = abs(total[full]).sum(), count[full].sum()
     return sums
 

@@ -4,7 +4,7 @@ Pixels merge along edges from the costliest to the cheapest, the tile's own cuts
 sides are already large (Kruskal 1956, with a size rule). Most of a tile never matters to the
 outcome, so 4 x 4 cells with no cut start as one node: the costs are smooth over 5 pixels.
 
-Two patches of trusted pixels never merge across a gap, however small they are. The level between
+Two islands of trusted pixels never merge across a gap, however small they are. The level between
 them is only the tile's guess, which the stitch must be able to change.
 """
 
@@ -26,15 +26,16 @@ BORDER_WEIGHT = 32
 GAP_COST = 128
 """Edges that cost less than this lie in a gap or in noise."""
 
-PATCH = 48
-"""So many trusted pixels make a patch. So does one on the tile's border: it may be a sliver of a
-patch in the next tile. Smaller specks are too many for the stitch, and join their neighbours."""
+ISLAND = 48
+"""So many trusted pixels make an island. So does one on the tile's border: it may be a sliver of
+one in the next tile. Smaller specks are too many for the stitch, and join their neighbours."""
 
 RULING = 64
 """Among edges of equal cost, those on lines this far apart are merged last. That divides a
 decorrelated area into squares."""
 
 _CELL = 4
+_MOST = 30000  # large regions, and islands: the two together must fit 16 bits
 _Arrays = tuple[Array, ...]
 
 
@@ -46,9 +47,10 @@ def find_regions(
     `flags` are those of `kernels.components`, and cover only the core.
     """
     top, left, shape = core[0].start, core[1].start, (flags.shape[0], flags.shape[1])
-    pairs = costs.view(np.uint32).reshape(cuts.shape)
+    pairs = costs.view(np.uint32).reshape(cuts.shape)  # an edge's two costs as one number
     heights, widths = (np.diff(np.r_[0:size:_CELL, size]).astype(np.int32) for size in shape)
-    # A cell with a cut in it is split into one node for each pixel. `first` numbers the nodes.
+    # A cell is one node, or is `split` into one for each pixel if a cut or a thin gap divides it.
+    # `first` is the number of its first node.
     split = np.zeros((heights.size, widths.size), np.bool_)
     row, col = np.divmod(np.flatnonzero(cuts[:, *core] != 0) % math.prod(shape), shape[1])
     split[row // _CELL, col // _CELL] = True
@@ -66,12 +68,11 @@ def find_regions(
     cells = split, split | holed, first, parent
     count = _list_links((pairs, cuts), (top, left, *shape), cells, ends, ranks)
     trusted = _trusted_in_nodes(flags, split, first, nodes)
-    # The limits rise in a very large tile, so that a region's number fits 16 bits.
-    large = max(LARGE, -int(parent.sum()) // 30000 + 1)
-    patch = max(PATCH, int(trusted.sum()) // 30000 + 1)
+    large = max(LARGE, -int(parent.sum()) // _MOST + 1)
+    island = max(ISLAND, int(trusted.sum()) // _MOST + 1)
     order = np.argsort(ranks[:count], kind="stable")
     strong = int(np.count_nonzero(ranks[:count] < _RANKS[GAP_COST]))
-    _merge(links[order].view(np.int32).reshape(-1, 2), strong, large, patch, trusted, parent)
+    _merge(links[order].view(np.int32).reshape(-1, 2), strong, large, island, trusted, parent)
 
     numbers, regions = np.empty(nodes, np.int32), np.empty(shape, np.uint16)
     count = number_sets(parent, numbers)
@@ -94,17 +95,17 @@ def _parted(flags: Array, cells: Array) -> Array:
     known = np.packbits(_pixels_of(flags, cells) != 0).view(">u2").astype(np.int32)
     reached = known & -known  # one bit for each pixel; flood from the last that has data
     for _ in range(_CELL**2 // 2 + 1):
-        sideways = reached << 1 & 0xEEEE | reached >> 1 & 0x7777
+        sideways = reached << 1 & 0xEEEE | reached >> 1 & 0x7777  # not round the ends of rows
         reached = known & (reached | sideways | reached << _CELL | reached >> _CELL)
     parted: Array = (reached != known) & (np.bitwise_count(known) > _CELL)
     return parted
 
 
 def _trusted_in_nodes(flags: Array, split: Array, first: Array, nodes: int) -> Array:
-    """Each node's number of trusted pixels, where one on the border counts as a whole `PATCH`."""
+    """Each node's number of trusted pixels, where one on the border counts as a whole `ISLAND`."""
     counts = (flags & TRUSTED != 0).view(np.uint8)
-    counts[[0, -1]] *= PATCH
-    counts[1:-1, [0, -1]] *= PATCH
+    counts[[0, -1]] *= ISLAND
+    counts[1:-1, [0, -1]] *= ISLAND
     trusted = np.empty(nodes, np.int32)
     trusted[first] = cell_sums(counts, _CELL)
     cells = np.argwhere(split)
@@ -178,14 +179,14 @@ def _list_links(
 
 @kernel
 def _merge(
-    links: Array, strong: int, large: int, patch: int, trusted: Array, parent: Array
+    links: Array, strong: int, large: int, island: int, trusted: Array, parent: Array
 ) -> None:
     """Merge along `links`, of which all but the first `strong` cross a gap."""
     for link in range(links.shape[0]):
         one, other = find(parent, links[link, 0]), find(parent, links[link, 1])
         if one == other or max(parent[one], parent[other]) <= -large:
             continue
-        if link < strong or min(trusted[one], trusted[other]) < patch:
+        if link < strong or min(trusted[one], trusted[other]) < island:
             trusted[unite(parent, one, other)] = trusted[one] + trusted[other]
 
 

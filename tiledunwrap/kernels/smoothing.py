@@ -1,4 +1,4 @@
-"""The last pass: the smoothest surface that the data allow, to which each pixel's cycle is chosen.
+"""The smoothest surface that the data allow. Each pixel takes the cycle that is nearest to it.
 
 The guide is made before the phase is unwrapped, in patches of one size, so where noise is strong it
 keeps some. Once it is unwrapped, it can be averaged as widely as each place needs. This starts from
@@ -13,8 +13,8 @@ from tiledunwrap.kernels.guide import ONE, SNR_ONE, Guide
 from tiledunwrap.kernels.jit import Array, f32, kernel
 from tiledunwrap.kernels.phase import phasor
 
-CELL = 4
-"""All but the guide's own detail is worked out on squares of this size."""
+_CELL = 4
+"""All but the guide's own detail is worked out on cells of this size, half the guide's."""
 
 WIDTHS = 2.8, 1.4, 0.7
 """Of the Gaussian means, in cells. The first suits one look at a coherence of 0.3."""
@@ -22,22 +22,22 @@ WIDTHS = 2.8, 1.4, 0.7
 BAND_NOISE = 0.5
 """The share of a mean's noise that the next wider one lacks. It is a half for doubling widths."""
 
-GUIDE_NOISE = 0.04
+GUIDE_NOISE = 0.03
 """The share of the noise's power that passes the guide's filter, where that does not back off."""
 
 SIGNIFICANT = 1, 3
 """Detail comes in from this many times the power that noise gives it, and is whole at this many."""
 
 SURE_QUALITY = 3
-"""A quality of this / nlooks is three times that of noise before debiasing. Cells with less count
+"""A cell counts fully from this quality times looks, three times the bias of noise. Others count
 for less, since the filter makes fringes of its own out of pure noise."""
 
 
 def smoothest_surface(guide: Guide, unwrapped: Array) -> Array:
     """The surface for a window's unwrapped guide. Both are float32 radians."""
     rows, cols = unwrapped.shape
-    area = np.outer(*(np.diff(np.r_[0:size:CELL, size]) for size in (rows, cols))).astype("f4")
-    means = cell_sums(unwrapped, CELL) / area
+    area = np.outer(*(np.diff(np.r_[0:size:_CELL, size]) for size in (rows, cols))).astype("f4")
+    means = cell_sums(unwrapped, _CELL) / area
     power = _signal_power(guide, area)
     weight = np.sqrt(power)
 
@@ -46,25 +46,26 @@ def smoothest_surface(guide: Guide, unwrapped: Array) -> Array:
         detail = _weighted_mean(means, weight, width) - surface
         # Measured between phasors, a patch of noise that is a whole cycle off is no detail.
         loss = power * (2 - 2 * np.cos(detail))
-        noise = BAND_NOISE / (4 * np.pi * (CELL * width) ** 2)
-        surface += _share_to_keep(loss / np.float32(noise), 2 * width + 0.5) * detail
+        noise = BAND_NOISE / (4 * np.pi * (_CELL * width) ** 2)
+        reach = 2 * width + 0.5  # detail is judged over a few of its own widths
+        surface += _share_to_keep(loss / np.float32(noise), reach) * detail
 
-    surface = enlarge(surface, CELL, range(rows), range(cols))
+    surface = enlarge(surface, _CELL, range(rows), range(cols))
     loss = np.empty_like(surface)
     _loss(unwrapped.ravel(), surface.ravel(), guide.snr.ravel(), loss.ravel())
-    share = _share_to_keep(cell_sums(loss, CELL) / (np.float32(GUIDE_NOISE) * area), 2)
+    share = _share_to_keep(cell_sums(loss, _CELL) / (np.float32(GUIDE_NOISE) * area), 2)
     del loss
     _blend(
-        unwrapped.ravel(), enlarge(share, CELL, range(rows), range(cols)).ravel(), surface.ravel()
+        unwrapped.ravel(), enlarge(share, _CELL, range(rows), range(cols)).ravel(), surface.ravel()
     )
     return surface
 
 
 def _signal_power(guide: Guide, area: Array) -> Array:
     """For each cell, the power of the fringes over that of the noise. It is never quite 0."""
-    power = cell_sums(guide.snr, CELL, squared=True) / (np.float32(SNR_ONE**2) * area)
-    count = cell_sums((guide.wide_quality != 0).view(np.uint8), CELL)
-    quality = cell_sums(guide.wide_quality, CELL) / np.maximum(count, 1)
+    power = cell_sums(guide.snr, _CELL, squared=True) / (np.float32(SNR_ONE**2) * area)
+    count = cell_sums((guide.wide_quality != 0).view(np.uint8), _CELL)
+    quality = cell_sums(guide.wide_quality, _CELL) / np.maximum(count, 1)
     belief = np.clip(quality * np.float32(guide.nlooks / SURE_QUALITY / ONE), 0.01, 1)
     signal: Array = np.maximum(power - np.float32(GUIDE_NOISE), 0.01 * power + 1e-6) * belief
     return signal

@@ -46,7 +46,9 @@ _WINDOW = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE).astype(np.float32)
 _TAPER = np.repeat(_WINDOW, SIDE)
 _BLUR_EXPONENT = (-2 * np.pi**2 * np.add.outer(*[np.fft.fftfreq(SIDE) ** 2] * 2)).ravel()
 _LEAST_GAIN = (LOW_PASS_GAIN * np.exp(_BLUR_EXPONENT * LOW_PASS_SIGMA**2)).astype(np.float32)
-_SPARSE_GAIN = (SPARSE_GAIN * np.exp(np.maximum(_BLUR_EXPONENT * SPARSE_SIGMA**2, -30))).astype("f4")
+_SPARSE_GAIN = (SPARSE_GAIN * np.exp(np.maximum(_BLUR_EXPONENT * SPARSE_SIGMA**2, -30))).astype(
+    "f4"
+)
 _RAW_SHARE = np.interp(np.linspace(0, 1, 256), *BACK_OFF).astype(np.float32)
 _TINY = np.float32(1e-20)
 

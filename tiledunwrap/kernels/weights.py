@@ -6,16 +6,19 @@ from tiledunwrap.kernels.blur import around, cell_sums
 from tiledunwrap.kernels.jit import Array, f32, kernel
 
 CELL = 8
-"""A pixel is compared with the 3 x 3 cells of this size around it."""
+"""The side of a *cell*, the square in which clutter, gaps and decorrelated areas are judged."""
 
 OUTSTANDING = 9, 15
 """A point scatterer begins to stand out of the clutter, and does so fully, at these multiples of
-the clutter's `-log(1 - corr²)`. For noise that is exponential at any number of looks, so one pixel
-in 8,000 passes the first by chance, and one in three million the second."""
+the clutter's `-log(1 - corr²)`. In pure noise that has an exponential distribution at any number of
+looks, so one pixel in 8,000 passes the first by chance, and one in three million the second."""
 
 POINT_GAIN = 20
 """What a point counts for on top of its coherence: four of them then outweigh a patch of clutter.
 Giving all pixels such a steep weight would lose the slopes of mountains, whose coherence is low."""
+
+HIGHEST_FOOT = 240
+"""Where a point would need a higher code than this, 0.94, its surroundings are no clutter."""
 
 
 def pixel_weights(corr: Array) -> Array:
@@ -24,19 +27,18 @@ def pixel_weights(corr: Array) -> Array:
     mean = around(cell_sums(corr, CELL)) / np.maximum(255 * count, 1)
     # The mean of a Rayleigh distribution gives its mean square, and the points hardly move it.
     clutter = np.log1p(-np.clip(np.float32(4 / np.pi) * mean**2, 1e-3, 0.5))
-    first, full = (255 * np.sqrt(-np.expm1(times * clutter)) for times in OUTSTANDING)
-    rate = POINT_GAIN / np.maximum(full - first, 8)
-    # Amid a coherence this high, the most coherent pixels are no points in clutter.
-    first[first > 240] = 255
+    foot, top = (255 * np.sqrt(-np.expm1(times * clutter)) for times in OUTSTANDING)
+    rate = POINT_GAIN / np.maximum(top - foot, 8)  # a ramp over fewer codes would be a step
+    foot[foot > HIGHEST_FOOT] = 255
     weights = np.empty(corr.shape, np.int16)
-    _weigh(corr, first.repeat(CELL, 1), rate.repeat(CELL, 1), weights)
+    _weigh(corr, foot.repeat(CELL, 1), rate.repeat(CELL, 1), weights)
     return weights
 
 
 @kernel
-def _weigh(corr: Array, first: Array, rate: Array, weights: Array) -> None:
+def _weigh(corr: Array, foot: Array, rate: Array, weights: Array) -> None:
     for row in range(corr.shape[0]):
-        least, slope = first[row // CELL], rate[row // CELL]
+        least, slope = foot[row // CELL], rate[row // CELL]
         for col in range(corr.shape[1]):
             value = f32(corr[row, col])
             gain = (value - least[col]) * slope[col]

@@ -6,7 +6,6 @@ import numpy as np
 
 from tiledunwrap.kernels.components import add_cycles, put_on_surface
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.gaps import BLANK, cells_to_pixels, surface_on
 from tiledunwrap.stages.inputs import add_prior, read_window
 from tiledunwrap.stages.labels import Labels, label_tile, merge_labels

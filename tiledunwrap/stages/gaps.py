@@ -21,11 +21,14 @@ from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.grid import Box
 
 SOLID, BLANK = 1, 2
-"""Kinds of cell: one with trusted phase enough to start a bridge from, and one with only noise."""
+"""Kinds of cell: one with trusted phase enough to start a bridge from, and one with none at all."""
 
-SOLID_EVIDENCE = 12, 300
-"""A cell is solid from this sum of quality times looks over its trusted pixels, and counts fully
-from this one. Lucky noise reaches about 5, and one point scatterer 20."""
+SOLID_EVIDENCE, FULL_EVIDENCE = 12, 300
+"""A cell is solid, and counts fully, from these sums of quality times looks over its trusted
+pixels. Lucky noise reaches about 5, one point scatterer 20, and good land at 16 looks 300."""
+
+SOLID_QUALITY = 0.4
+"""A cell is also solid from this mean quality of its data, as are a few points that a mask left."""
 
 FAINT = 0.15
 """Under this ratio of the guide's power to the noise's, a cell far from solid ones is blank."""
@@ -34,7 +37,7 @@ BRIDGE_COST = 300
 """Of one cycle on a short bridge between cells that count fully. The edges across the same 8 pixels
 cost 120 in a gap, and some 100 times as much as the bridge in the data at its ends."""
 
-SHORT, LONGEST = 2 * CELL, 256
+SHORT, WIDE = 2 * CELL, 256
 """A bridge of more pixels than the first is cheaper to break. Around the second the fringe rate
 stops counting, as its own error would add cycles; the sides of a wider gap just meet."""
 
@@ -56,10 +59,10 @@ RIM = np.dtype(
 )
 """A solid cell beside a gap, by its best pixel: the row and column in the scene, the unwrapped
 phase, the radians a pixel downwards and to the right, and the region. `firmness` is up to 255.
-`faces` has two bits for each of `DIRECTIONS`, for a gap ahead and for one behind."""
+The low four bits of `faces` mark a gap ahead in each of `DIRECTIONS`, the high four one behind."""
 
 
-def survey_gaps(
+def find_gaps(
     tile: Tile, surface: Array, flags: Array, cuts: Array, regions: Array
 ) -> tuple[Array, Array]:
     """The kind of each cell that the box touches, and the `RIM` of its gaps.
@@ -67,9 +70,10 @@ def survey_gaps(
     `regions` covers the box, and the other arrays the window.
     """
     guide, trusted = tile.guide, flags & TRUSTED != 0
-    evidence = cell_sums(guide.wide_quality * trusted, CELL) * np.float32(guide.nlooks / ONE)
-    solid = evidence >= SOLID_EVIDENCE[0]
-    firmness = np.minimum(evidence / SOLID_EVIDENCE[1], 1) * solid
+    quality = cell_sums(guide.wide_quality * trusted, CELL) / np.float32(ONE)
+    evidence, known = quality * np.float32(guide.nlooks), cell_sums((flags != 0).view("u1"), CELL)
+    solid = (evidence >= SOLID_EVIDENCE) | (quality > SOLID_QUALITY * known)
+    firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * solid
     faint = around(cell_sums(guide.snr, CELL, squared=True)) < FAINT * 9 * (CELL * SNR_ONE) ** 2
     lonely = around(solid.view(np.uint8)) == 0
     blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | (faint & lonely)
@@ -138,7 +142,7 @@ def bridges(rim: Array, scale: int) -> Array:
 def _arcs(a: Array, b: Array, scale: int) -> Array:
     span = b["place"] - a["place"]
     length = np.hypot(*span.T)
-    expected = ((a["slope"] + b["slope"]) / 2 * span).sum(1) * np.exp(-((length / LONGEST) ** 4))
+    expected = ((a["slope"] + b["slope"]) / 2 * span).sum(1) * np.exp(-((length / WIDE) ** 4))
     miss = (b["phase"] - a["phase"] - expected) / CYCLE
     jump = np.rint(miss)
     lean = 2 * (miss - jump)  # from -1 to 1: towards one cycle up, or one down

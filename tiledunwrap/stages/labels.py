@@ -1,8 +1,11 @@
 """Connected components: found in each tile, merged across the seams, and numbered by size.
 
-Trusted pixels that touch, with no jump between them, form a *piece*. A large piece is a *body*, and
-no two bodies share a label. Smaller pieces, down to single points, join whatever they are firmly
+Trusted pixels that touch, with no jump between them, form a *fragment*. A large one is a *body*,
+and no two bodies share a label. Smaller ones, down to single points, join whatever they are firmly
 linked with: by a chain of cells that have no jump in them, and trusted pixels in or on both sides.
+
+A tile cannot know whether a fragment on its border is part of a body. Those and its bodies are its
+*anchors*, and it leaves the links between them to the global step.
 """
 
 from typing import NamedTuple
@@ -48,10 +51,10 @@ class TileComponents(NamedTuple):
     """How many of each one's rows end against other pixels with data."""
     starts: Array
     """Each one's first pixel, as a flat index in the scene."""
-    cores: Array
-    """The size of each one's piece that is a body or reaches the border. It has one at most."""
+    anchors: Array
+    """The size of each one's anchor. It has one at most."""
     links: Array
-    """The pairs of them, (2, count), that are firmly linked but each have a core."""
+    """The pairs of them, (2, count), that are firmly linked but each have an anchor."""
     pixels: Sides
     """Of the trusted pixels, unless a cut leads outwards."""
     cells: Sides
@@ -99,25 +102,24 @@ def _firm_cells(box: Box, kinds: Array, flags: Array) -> Array:
     return firm
 
 
-def _link_pieces(
-    box: Box, runs: Array, sizes: Array, is_core: Array, firm: Array
+def _link_fragments(
+    box: Box, runs: Array, sizes: Array, is_anchor: Array, firm: Array
 ) -> tuple[Array, Array, Array]:
-    """The component of each piece and cell, such that none has two cores; and the links left."""
+    """The component of each fragment and cell, none with two anchors; and the links left over."""
     node = sizes.size + np.arange(firm.size, dtype=np.int32).reshape(firm.shape)
     row, col = np.divmod(runs["start"], box.shape[1])
-    piece, cell = runs["component"], node[_cell_of(box, row, col)]
-    in_firm, large = firm.ravel()[cell - sizes.size], sizes[piece] >= BODY
+    fragment, cell = runs["component"], node[_cell_of(box, row, col)]
+    in_firm, large = firm.ravel()[cell - sizes.size], sizes[fragment] >= BODY
     # A body has many runs, and each cell needs to know of one only.
     owner = np.full(firm.size, -1, np.int32)
-    owner[cell[in_firm & large] - sizes.size] = piece[in_firm & large]
+    owner[cell[in_firm & large] - sizes.size] = fragment[in_firm & large]
     links = [(owner[owner >= 0], node.ravel()[owner >= 0])]
-    links.append((piece[in_firm & ~large], cell[in_firm & ~large]))
+    links.append((fragment[in_firm & ~large], cell[in_firm & ~large]))
     for start, end in EDGE_ENDS:
         both = firm[start] & firm[end]
         links.append((node[start][both], node[end][both]))
-    is_body = np.concatenate([is_core, np.zeros(firm.size, np.bool_)])
     pairs = np.concatenate(links, axis=1)
-    joined = join_linked(is_body, *pairs)
+    joined = join_linked(np.concatenate([is_anchor, np.zeros(firm.size, np.bool_)]), *pairs)
     pairs = joined[pairs]
     pairs = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
     return joined[: sizes.size], joined[sizes.size :].reshape(firm.shape), pairs
@@ -131,20 +133,23 @@ def label_tile(job: Job, box: Box, stitched: Stitch) -> TileComponents:
 def label_flags(job: Job, box: Box, flags: Array, kinds: Array) -> TileComponents:
     """Store the tile's components as runs of pixels along its rows, and summarise them."""
     runs, count = find_components(flags)
-    start, length, piece = runs["start"], runs["length"], runs["component"]
+    start, length, fragment = runs["start"], runs["length"], runs["component"]
     rows, cols = box.shape
     row, col = np.divmod(start, cols)
     at_top, at_bottom, at_left, at_right = row == 0, row == rows - 1, col == 0, col + length == cols
-    pieces = np.bincount(piece, length, count).astype(np.int64)
-    on_border = piece[at_top | at_bottom | at_left | at_right]  # these may go on next door
-    is_core = pieces >= BODY
-    is_core[on_border] = True
+    fragments = np.bincount(fragment, length, count).astype(np.int64)
+    on_border = fragment[at_top | at_bottom | at_left | at_right]  # these may go on next door
+    is_anchor = fragments >= BODY
+    is_anchor[on_border] = True
 
     firm = _firm_cells(box, kinds, flags)
-    of_piece, of_cell, links = _link_pieces(box, runs, pieces, is_core, firm)
-    count, component = int(of_cell.max(initial=of_piece.max(initial=0))) + 1, of_piece[piece]
-    sizes, cores = (
-        np.bincount(of_piece, n, count).astype("i8") for n in (pieces, pieces * is_core)
+    of_fragment, of_cell, links = _link_fragments(box, runs, fragments, is_anchor, firm)
+    count, component = (
+        int(of_cell.max(initial=of_fragment.max(initial=0))) + 1,
+        of_fragment[fragment],
+    )
+    sizes, anchors = (
+        np.bincount(of_fragment, n, count).astype("i8") for n in (fragments, fragments * is_anchor)
     )
     perimeters = np.bincount(component, runs["perimeter"], count).astype(np.int64)
     starts = np.full(count, np.iinfo(np.int64).max)
@@ -155,7 +160,7 @@ def label_flags(job: Job, box: Box, flags: Array, kinds: Array) -> TileComponent
         _cell_of(box, *at) for at in ((0, across), (rows - 1, across), (down, 0), (down, cols - 1))
     ]
     kept = _large_enough(sizes, perimeters, max(job.options.min_size, 1))
-    kept[of_piece[is_core]] = True
+    kept[of_fragment[is_anchor]] = True
     for line in lines:
         kept[of_cell[line][firm[line]]] = True
     numbers = (np.cumsum(kept) * kept).astype(np.int32)
@@ -169,16 +174,22 @@ def label_flags(job: Job, box: Box, flags: Array, kinds: Array) -> TileComponent
     cells = Sides(*(numbers[of_cell[line]] * firm[line] for line in lines))
     pixels = Sides(top, bottom, left, right)
     return TileComponents(
-        sizes[kept], perimeters[kept], starts[kept], cores[kept], numbers[links] - 1, pixels, cells
+        sizes[kept],
+        perimeters[kept],
+        starts[kept],
+        anchors[kept],
+        numbers[links] - 1,
+        pixels,
+        cells,
     )
 
 
 def _meeting(job: Job, sides: list[Sides], stitched: Stitch, first: Array) -> Array:
     """The pairs of components, (2, count), that meet without a jump on a seam."""
     pairs = [np.empty((2, 0), np.int64)]
-    for seam, smooth in zip(job.grid.seams(), stitched.smooth, strict=True):
+    for seam, unbroken in zip(job.grid.seams(), stitched.unbroken, strict=True):
         ends = np.stack(seam.sides(sides)).astype(np.int64)
-        ends = ends[:, ends.all(0) & np.unpackbits(smooth, count=ends.shape[1]).view(np.bool_)]
+        ends = ends[:, ends.all(0) & np.unpackbits(unbroken, count=ends.shape[1]).view(np.bool_)]
         ends = ends[:, np.diff(ends, prepend=0).any(0)]  # one of each run of equal pairs will do
         pairs.append(ends - 1 + first[[seam.before, seam.after], None])
     return np.concatenate(pairs, axis=1)
@@ -188,7 +199,7 @@ def merge_labels(job: Job, tiles: list[TileComponents], stitched: Stitch) -> Lab
     """Join the tiles' components across the seams, and number them by size."""
     first = np.cumsum([0, *(tile.sizes.size for tile in tiles)])
     merged = connected(first[-1], *_meeting(job, [tile.pixels for tile in tiles], stitched, first))
-    is_body = np.bincount(merged, np.concatenate([tile.cores for tile in tiles])) >= BODY
+    is_body = np.bincount(merged, np.concatenate([tile.anchors for tile in tiles])) >= BODY
     links = [_meeting(job, [tile.cells for tile in tiles], stitched, first)]
     links += [tile.links + start for tile, start in zip(tiles, first, strict=False)]
     merged = join_linked(is_body, *merged[np.concatenate(links, axis=1)])[merged]

@@ -15,7 +15,8 @@ from tiledunwrap.tiling.job import Job
 from tiledunwrap.tiling.pipeline import Arguments, Pipeline
 
 OVERLAP = 64
-"""A tile solver's halo. Cuts that are longer than this are left to the stitch."""
+"""A tile solver's halo. Cuts that are longer than this are left to the stitch. So are the rare
+pixels at which two tiles' guides differ, since this is under `kernels.guide.HALO`."""
 
 TileSolver = Callable[[Array, Array, Array], Array]
 """Takes one window's guide (float32 radians, finite everywhere), where it has data (bool) and its

@@ -19,7 +19,7 @@ from tiledunwrap.tiling.job import Job
 class Stitch(NamedTuple):
     offsets: list[Array]
     """For each tile, the cycles to add to each of its regions."""
-    smooth: list[Array]
+    unbroken: list[Array]
     """For each of `TileGrid.seams`, which of its edges are left without a jump, as packed bits."""
     residues: int
     gap_surface: Array | None
@@ -50,11 +50,11 @@ def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
     offsets -= round(cycles / trusted.sum()) if trusted.any() else offsets[0]
 
     jumps = (_seam_jumps(seam, tiles, first) for seam in job.grid.seams())
-    smooth = [np.packbits(jump + offsets[b] - offsets[a] == 0) for a, b, jump in jumps]
+    unbroken = [np.packbits(jump + offsets[b] - offsets[a] == 0) for a, b, jump in jumps]
     residues = sum(tile.residues for tile in tiles)
     fills = rim.size > 0 and any(tile.blank for tile in tiles)
     surface = gap_surface(rim, offsets, job.grid.shape) if fills else None
-    return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), smooth, residues, surface)
+    return Stitch(np.split(offsets.astype(np.int32), first[1:-1]), unbroken, residues, surface)
 
 
 def _seam_jumps(seam: Seam, tiles: list[TileSummary], first: Array) -> tuple[Array, Array, Array]:

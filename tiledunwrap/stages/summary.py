@@ -1,6 +1,6 @@
 """What every method does with a solved tile: store it, and summarise it for the stitch.
 
-The summary is the tile as a small network. Its nodes are *regions*: patches of pixels that the
+The summary is the tile as a small network. Its nodes are *regions*: groups of pixels that the
 stitch may move by whole cycles, each as one. Its arcs hold the cost of jumps between them.
 """
 
@@ -17,7 +17,7 @@ from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
-from tiledunwrap.stages.gaps import BLANK, survey_gaps
+from tiledunwrap.stages.gaps import BLANK, find_gaps
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
 
@@ -96,40 +96,32 @@ def summarise_tile(
     result in radians, if the method has a better one than the unwrapped guide.
     """
     cuts = cuts_of(cycles, edges) if cuts is None else cuts
-    follows_gaps = job.options.guide and freedom != "fixed"
-    smooth = unwrapped_guide(tile, cycles)
-    if follows_gaps:
-        smooth = smoothest_surface(tile.guide, smooth)
-    input_cycles, window_flags = snap(tile.guide, smooth, edges.consistency)
+    # Without a guide the user asks for the method as it is. A fixed tile's surface spans the gaps.
+    refine = job.options.guide and freedom != "fixed"
+    target = unwrapped_guide(tile, cycles)
+    if refine:
+        target = smoothest_surface(tile.guide, target)
+    input_cycles, window_flags = snap(tile.guide, target, edges.consistency)
     input_cycles, flags = input_cycles[tile.core].copy(), window_flags[tile.core].copy()
 
-    if freedom == "fixed" or (len(job.grid) == 1 and not follows_gaps):
-        regions, count = np.zeros(tile.box.shape, np.uint16), 1
-    else:
+    if refine or (len(job.grid) > 1 and freedom != "fixed"):
         regions, count = find_regions(edges.costs, cuts, flags, tile.core)
-    cells, rim = survey_gaps(tile, smooth, window_flags, cuts, regions)
-    if not follows_gaps:
+    else:
+        regions, count = np.zeros(tile.box.shape, np.uint16), 1
+    cells, rim = find_gaps(tile, target, window_flags, cuts, regions)
+    if not refine:  # no bridges and no surface; the labels still need the solid cells
         cells[cells == BLANK], rim = 0, rim[:0]
-    del window_flags
 
     charge = curl(edges.steps)
     if freedom != "optimal":
         flags |= likely_jumps(tile, edges, charge)
     open_edges = find_open_edges(regions, cuts[:, *tile.core])
-
+    record = {"regions": regions, "flags": flags, "cells": cells, **open_edges._asdict()}
     if job.options.congruent:
-        solution = {"cycles": input_cycles}
+        record["cycles"] = input_cycles
     else:
-        solution = {"surface": _with_holes(tile, smooth if surface is None else surface)}
-    job.save(
-        "tile",
-        tile.box,
-        **solution,
-        regions=regions,
-        flags=flags,
-        cells=cells,
-        **open_edges._asdict(),
-    )
+        record["surface"] = _with_holes(tile, target if surface is None else surface)
+    job.save("tile", tile.box, **record)
 
     totals = np.zeros((2, count), np.int64)
     sum_by_region(input_cycles.ravel(), flags.ravel(), regions.ravel(), totals)

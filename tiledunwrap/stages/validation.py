@@ -1,4 +1,4 @@
-"""A look at a scene before any solving: are its values what they claim to be?"""
+"""A look at a scene before any solving: are its values what they claim, and what is its noise?"""
 
 import math
 from collections.abc import Mapping
@@ -59,7 +59,8 @@ def measure_noise(inputs: Mapping[str, Image], shape: tuple[int, int]) -> Correl
         count = np.clip(size // side, 1, most)
         starts = (max(size * (2 * i + 1) // (2 * count) - side // 2, 0) for i in range(count))
         spans.append([(int(start), int(min(start + side, size))) for start in starts])
-    return noise_correlation(read_window(inputs, Box(*r, *c))[0] for r, c in product(*spans))
+    windows = (Box(*rows, *cols) for rows, cols in product(*spans))
+    return noise_correlation(np.stack([read_window(inputs, each)[0] for each in windows]))
 
 
 def check_coherence(phase: Array, codes: Array) -> None:
