@@ -54,6 +54,11 @@ def _snap(
         flags[i] = (TRUSTED if trusted else DOUBTFUL) if known else 0
 
 
+def distrust(flags: Array, where: Array) -> None:
+    """Make the chosen pixels doubtful, if they are trusted. They have no cuts marked yet."""
+    flags -= (where & (flags == TRUSTED)).view(np.uint8) * np.uint8(TRUSTED - DOUBTFUL)
+
+
 @kernel
 def sum_by_region(cycles: Array, flags: Array, regions: Array, totals: Array) -> None:
     """Add each region's trusted pixels to `totals[0]` and their cycles to `totals[1]`; all flat."""

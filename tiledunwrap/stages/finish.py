@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiledunwrap.kernels.cells import BLANK
 from tiledunwrap.kernels.components import add_cycles, put_on_surface
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.stages.gaps import BLANK, cells_to_pixels, surface_on
+from tiledunwrap.stages.gaps import cells_to_pixels, surface_on
 from tiledunwrap.stages.inputs import add_prior, read_window
 from tiledunwrap.stages.labels import Labels, label_tile, merge_labels
 from tiledunwrap.stages.stitch import Stitch, stitch

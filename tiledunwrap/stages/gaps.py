@@ -10,28 +10,16 @@ After the stitch, the same cells span a smooth surface, which the noise in the g
 
 import numpy as np
 
-from tiledunwrap.kernels.blur import around, cell_sums, enlarge
+from tiledunwrap.kernels.blur import enlarge
+from tiledunwrap.kernels.cells import Cells
 from tiledunwrap.kernels.components import TRUSTED
-from tiledunwrap.kernels.guide import CELL, ONE, SNR_ONE
+from tiledunwrap.kernels.guide import CELL
 from tiledunwrap.kernels.harmonic import harmonic_fill
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import ARC, bundle
-from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS
+from tiledunwrap.kernels.phase import CYCLE
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.grid import Box
-
-SOLID, BLANK = 1, 2
-"""Kinds of cell: one with trusted phase enough to start a bridge from, and one with none at all."""
-
-SOLID_EVIDENCE, FULL_EVIDENCE = 12, 300
-"""A cell is solid, and counts fully, from these sums of quality times looks over its trusted
-pixels. Lucky noise reaches about 5, one point scatterer 20, and good land at 16 looks 300."""
-
-SOLID_QUALITY = 0.4
-"""A cell is also solid from this mean quality of its data, as are a few points that a mask left."""
-
-FAINT = 0.15
-"""Under this ratio of the guide's power to the noise's, a cell far from solid ones is blank."""
 
 BRIDGE_COST = 300
 """Of one cycle on a short bridge between cells that count fully. The edges across the same 8 pixels
@@ -57,71 +45,46 @@ RIM = np.dtype(
         ("faces", "u1"),
     ]
 )
-"""A solid cell beside a gap, by its best pixel: the row and column in the scene, the unwrapped
+"""A firm cell beside a gap, by its best pixel: the row and column in the scene, the unwrapped
 phase, the radians a pixel downwards and to the right, and the region. `firmness` is up to 255.
 The low four bits of `faces` mark a gap ahead in each of `DIRECTIONS`, the high four one behind."""
 
 
-def find_gaps(
-    tile: Tile, surface: Array, flags: Array, cuts: Array, regions: Array
-) -> tuple[Array, Array]:
-    """The kind of each cell that the box touches, and the `RIM` of its gaps.
+def own_cells(tile: Tile) -> tuple[slice, ...]:
+    """Which of the window's cells the box touches."""
+    return tuple(slice(part.start // CELL, -(-part.stop // CELL)) for part in tile.core)
 
-    `regions` covers the box, and the other arrays the window.
-    """
-    guide, trusted = tile.guide, flags & TRUSTED != 0
-    quality = cell_sums(guide.wide_quality * trusted, CELL) / np.float32(ONE)
-    evidence, known = quality * np.float32(guide.nlooks), cell_sums((flags != 0).view("u1"), CELL)
-    solid = (evidence >= SOLID_EVIDENCE) | (quality > SOLID_QUALITY * known)
-    firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * solid
-    faint = around(cell_sums(guide.snr, CELL, squared=True)) < FAINT * 9 * (CELL * SNR_ONE) ** 2
-    lonely = around(solid.view(np.uint8)) == 0
-    blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | (faint & lonely)
-    kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
 
-    gap, faces = np.pad(~solid, 1), np.zeros(solid.shape, np.uint8)
+def find_rim(tile: Tile, cells: Cells, surface: Array, flags: Array, regions: Array) -> Array:
+    """The `RIM` of the gaps in a tile. `flags` and `regions` cover its box, the rest its window."""
+    firm, own = cells.firmness > 0, own_cells(tile)
+    gap, faces = np.pad(~firm, 1), np.zeros(firm.shape, np.uint8)
     for bit, (down, right) in enumerate(np.multiply.outer((1, -1), DIRECTIONS).reshape(-1, 2)):
-        faces |= gap[1 + down :, 1 + right :][: solid.shape[0], : solid.shape[1]] << np.uint8(bit)
-    own = tuple(slice(part.start // CELL, -(-part.stop // CELL)) for part in tile.core)
-    cells = np.argwhere((solid & (faces > 0))[own]) + np.array([own[0].start, own[1].start])
-    found, pixels = _best_pixels(tile, cells, trusted)
-    at = tuple(cells[found].T)
+        faces |= gap[1 + down :, 1 + right :][: firm.shape[0], : firm.shape[1]] << np.uint8(bit)
+    beside = np.argwhere((firm & (faces > 0))[own]) + np.array([own[0].start, own[1].start])
+    found, pixels = _best_pixels(tile, beside, flags)
+    at = tuple(beside[found].T)
 
     rim = np.empty(len(pixels), RIM)
-    if rim.size:
-        rim["place"] = pixels + np.array([tile.window.top, tile.window.left])
-        rim["phase"] = surface[*pixels.T]
-        rim["slope"] = _slopes(surface, firmness, cuts)[:, *at].T
-        rim["region"] = regions[*(rim["place"] - (tile.box.top, tile.box.left)).T]
-        rim["firmness"], rim["faces"] = 255 * firmness[at], faces[at]
-    return kinds[own], rim
+    rim["place"] = pixels + np.array([tile.box.top, tile.box.left])
+    rim["phase"], rim["region"] = surface[tile.core][*pixels.T], regions[*pixels.T]
+    rim["slope"] = cells.slopes[:, *at].T
+    rim["firmness"], rim["faces"] = 255 * cells.firmness[at], faces[at]
+    return rim
 
 
-def _best_pixels(tile: Tile, cells: Array, trusted: Array) -> tuple[Array, Array]:
-    """Which cells have a trusted pixel within the box, and the best such pixel of each."""
+def _best_pixels(tile: Tile, cells: Array, flags: Array) -> tuple[Array, Array]:
+    """Which cells have a trusted pixel in the box, and the row and column there of the best."""
     rows, cols = (
         np.clip(CELL * cells[:, axis, None] + np.arange(CELL), part.start, part.stop - 1)
         for axis, part in enumerate(tile.core)
     )
-    flat = (rows[:, :, None] * trusted.shape[1] + cols[:, None]).reshape(len(cells), CELL**2)
-    merit = (tile.guide.snr.ravel()[flat] + np.int16(1)) * trusted.ravel()[flat]
+    snr = tile.guide.snr.take(rows[:, :, None] * tile.window.shape[1] + cols[:, None])
+    rows, cols = rows - tile.core[0].start, cols - tile.core[1].start
+    flat = (rows[:, :, None] * flags.shape[1] + cols[:, None]).reshape(-1, CELL**2)
+    merit = (snr.reshape(flat.shape) + np.int16(1)) * (flags.take(flat) & TRUSTED != 0)
     found = merit.any(1)
-    best = flat[found, merit[found].argmax(1)]
-    return found, np.stack(np.divmod(best, trusted.shape[1]), 1)
-
-
-def _slopes(surface: Array, firmness: Array, cuts: Array) -> Array:
-    """Radians a pixel down and to the right, (2, cells, cells), from the uncut cells around."""
-    weight = firmness * (cell_sums(((cuts[0] | cuts[1]) != 0).view(np.uint8), CELL) == 0)
-    weight[surface.shape[0] // CELL :] = weight[:, surface.shape[1] // CELL :] = 0  # not whole
-    means, slopes = cell_sums(surface, CELL) / CELL**2, np.empty((2, *weight.shape), np.float32)
-    for slope, (start, end) in zip(slopes, EDGE_ENDS, strict=True):
-        pair, sums = np.minimum(weight[start], weight[end]), np.zeros_like(slopes)
-        for side in start, end:
-            sums[0][side] += pair * (means[end] - means[start]) / CELL
-            sums[1][side] += pair
-        slope[:] = around(around(sums[0])) / (around(around(sums[1])) + 0.01)
-    return slopes
+    return found, np.stack(np.divmod(flat[found, merit[found].argmax(1)], flags.shape[1]), 1)
 
 
 def bridges(rim: Array, scale: int) -> Array:

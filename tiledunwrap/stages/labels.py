@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiledunwrap.kernels.cells import SOLID
 from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, find_components, paint
 from tiledunwrap.kernels.guide import CELL
 from tiledunwrap.kernels.jit import Array
@@ -19,7 +20,7 @@ from tiledunwrap.kernels.links import join_linked
 from tiledunwrap.kernels.phase import EDGE_ENDS
 from tiledunwrap.kernels.unionfind import connected
 from tiledunwrap.stages import notices
-from tiledunwrap.stages.gaps import DIRECTIONS, SOLID
+from tiledunwrap.stages.gaps import DIRECTIONS
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.stages.summary import OpenEdges
 from tiledunwrap.tiling.grid import Box

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, snap, sum_by_region
+from tiledunwrap.kernels.cells import BLANK, classify_cells
+from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, distrust, snap, sum_by_region
 from tiledunwrap.kernels.cuts import SEARCH_LIMITS, minimum_cuts
 from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.guide import ONE
@@ -17,7 +18,7 @@ from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
-from tiledunwrap.stages.gaps import BLANK, find_gaps
+from tiledunwrap.stages.gaps import RIM, cells_to_pixels, find_rim, own_cells
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
 
@@ -101,22 +102,24 @@ def summarise_tile(
     target = unwrapped_guide(tile, cycles)
     if refine:
         target = smoothest_surface(tile.guide, target)
-    input_cycles, window_flags = snap(tile.guide, target, edges.consistency)
-    input_cycles, flags = input_cycles[tile.core].copy(), window_flags[tile.core].copy()
+    input_cycles, flags = snap(tile.guide, target, edges.consistency)
+    cells = classify_cells(tile.guide, target, flags, cuts)
+    input_cycles, flags = input_cycles[tile.core].copy(), flags[tile.core].copy()
+    kinds = cells.kinds[own_cells(tile)]
+    blank = (kinds == BLANK) & refine
+    if blank.any():
+        distrust(flags, cells_to_pixels(blank, tile.box))
 
     if refine or (len(job.grid) > 1 and freedom != "fixed"):
         regions, count = find_regions(edges.costs, cuts, flags, tile.core)
     else:
         regions, count = np.zeros(tile.box.shape, np.uint16), 1
-    cells, rim = find_gaps(tile, target, window_flags, cuts, regions)
-    if not refine:  # no bridges and no surface; the labels still need the solid cells
-        cells[cells == BLANK], rim = 0, rim[:0]
 
     charge = curl(edges.steps)
     if freedom != "optimal":
         flags |= likely_jumps(tile, edges, charge)
     open_edges = find_open_edges(regions, cuts[:, *tile.core])
-    record = {"regions": regions, "flags": flags, "cells": cells, **open_edges._asdict()}
+    record = {"regions": regions, "flags": flags, "cells": kinds, **open_edges._asdict()}
     if job.options.congruent:
         record["cycles"] = input_cycles
     else:
@@ -132,8 +135,8 @@ def summarise_tile(
         cycles=totals[1],
         residues=int(np.count_nonzero(charge[tile.core])),
         fixed=freedom == "fixed",
-        rim=rim,
-        blank=bool((cells == BLANK).any()),
+        rim=find_rim(tile, cells, target, flags, regions) if refine else np.empty(0, RIM),
+        blank=bool(blank.any()),
         top=_border(tile, cycles, regions, 0),
         left=_border(tile, cycles, regions, 1),
         bottom=_crossings(tile, edges, cycles, regions, target_jumps, 0),
