@@ -25,8 +25,8 @@ SOLID_QUALITY = 0.4
 FAINT = 0.15
 """Under this ratio of the guide's power to the noise's, a cell far from solid ones is blank."""
 
-SUSPECT_POWER, SUSPECT_SLOPE = 0.4, 0.5
-"""Fringes that are weaker than the first ratio and steeper than the second, in radians a pixel, are
+SUSPECT_POWER, SUSPECT_SLOPE = 0.65, 0.5
+"""Fringes weaker than the first ratio and steeper than the second, in radians a pixel, are
 suspect. Filters make them out of noise, and so do ships and resampling."""
 
 WIDESPREAD = 128
@@ -50,14 +50,18 @@ def classify_cells(guide: Guide, surface: Array, flags: Array, cuts: Array) -> C
     area = np.outer(*(np.diff(np.r_[0:size:CELL, size]) for size in flags.shape)).astype("f4")
     means = cell_sums(surface, CELL) / area
     power = around(cell_sums(guide.snr, CELL, squared=True)) / np.float32(SNR_ONE**2)
-    suspect = (power < SUSPECT_POWER * around(known)) & (_steepest(means) > SUSPECT_SLOPE * CELL)
-    solid &= ~_mostly_suspect(solid, suspect)
+    weak, steep = power < SUSPECT_POWER * around(known), _steepest(means) > SUSPECT_SLOPE * CELL
+    cut = (cuts[0] | cuts[1]) != 0
+    torn = cell_sums((cut & (flags != 0)).view(np.uint8), CELL) > 0
+    # Beside suspect fringes, or steep ones with cuts in them, the level may be cycles off.
+    unsure = around((steep & (weak | torn)).view(np.uint8)) > 0
+    solid &= ~_mostly_suspect(solid, weak & steep)
 
     faint = (power < FAINT * 9 * CELL**2) & (around(solid.view(np.uint8)) == 0)
-    blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint | suspect
+    blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint | (weak & unsure)
     kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
-    firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~suspect)
-    uncut = cell_sums(((cuts[0] | cuts[1]) != 0).view(np.uint8), CELL) == 0
+    firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~unsure)
+    uncut = cell_sums(cut.view(np.uint8), CELL) == 0
     return Cells(kinds, firmness, _slopes(means, firmness * (uncut & (area == CELL**2))))
 
 
