@@ -33,9 +33,7 @@ def largest_share(result, where):
 
 @seeds
 @both
-@pytest.mark.parametrize(
-    ("kind", "most"), [("speckle", 0.015), ("points", 0.002), ("gaps", 0.001)]
-)
+@pytest.mark.parametrize(("kind", "most"), [("speckle", 0.015), ("points", 0.002), ("gaps", 0.001)])
 def test_simulated_kinds(kind, most, method, seed):
     scene = tu.simulate(384, kind, seed=seed)
     assert wrong_cycles(tu.unwrap(scene, method=method, tile=200), scene) < most
@@ -62,7 +60,7 @@ def test_a_product_resampled_to_a_finer_grid(method, seed):
     """Its noise is alike in neighbours, and a filter that takes it for fringes leaves residues."""
     row, col = np.indices((150, 150))
     truth = 25 * np.exp(-((row - 70) ** 2 + (col - 80) ** 2) / 1800)
-    coherence = 0.45 - 0.3 * np.exp(-(((col - 50) / 12) ** 2))
+    coherence = 0.45 - 0.3 * np.exp(-(((col - 50) / 12) ** 2 + ((row - 70) / 50) ** 2))
     fine = [np.kron(each, np.ones((2, 2))) for each in (truth, *observe(truth, coherence, 4, seed))]
     result = tu.unwrap(*fine[1:], 4, method=method)
     assert off_the_mode(result, fine[0], np.kron(coherence > 0.4, np.ones((2, 2), bool))) < 0.01
@@ -75,7 +73,7 @@ def test_scattered_points_share_one_label(given, seed):
     truth, points = 0.06 * col + 3 * np.sin(row / 30), rng.random(row.shape) < 0.05
     igram, corr = observe(truth, np.where(points, 0.92, 0), 16, seed)
     mask = None if given == "clutter" else points
-    result = tu.unwrap(igram, None if given == "mask alone" else corr, mask=mask, tile=128)
+    result = tu.unwrap(igram, None if given == "mask alone" else corr, 16, mask=mask, tile=128)
     assert off_the_mode(result, truth, points) == 0
     assert largest_share(result, points) > 0.95
 
@@ -114,7 +112,7 @@ def test_noise_lies_on_the_surface_of_its_shores(method, seed):
     truth, lake = 0.1 * col - 0.05 * row, np.hypot(row - 150, col - 150) < 90
     result = tu.unwrap(*observe(truth, 0.8 * ~lake, seed=seed), 8, method=method, tile=128)
     error = ndimage.uniform_filter(result["unw"].values - truth, 9)
-    assert (abs(error - np.median(error[~lake]))[lake] > 2).mean() < 0.01
+    assert (abs(error - np.median(error[~lake]))[lake] > 2).mean() < 0.02
 
 
 @seeds

@@ -25,6 +25,9 @@ SOLID_QUALITY = 0.4
 FAINT = 0.15
 """Under this ratio of the guide's power to the noise's, a cell far from solid ones is blank."""
 
+SHORE = 2
+"""A blank area takes in cells without a trusted pixel, this many deep: half a filter patch."""
+
 SUSPECT_POWER, SUSPECT_SLOPE = 0.65, 0.5
 """Fringes weaker than the first ratio and steeper than the second, in radians a pixel, are
 suspect. Filters make them out of noise, and so do ships and resampling."""
@@ -58,7 +61,11 @@ def classify_cells(guide: Guide, surface: Array, flags: Array, cuts: Array) -> C
     solid &= ~_mostly_suspect(solid, weak & steep)
 
     faint = (power < FAINT * 9 * CELL**2) & (around(solid.view(np.uint8)) == 0)
-    blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint | (weak & unsure)
+    blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint
+    # A bright shore lends its power to the noise beside it, so blank areas grow up to the shore.
+    for _ in range(SHORE):
+        blank |= (evidence == 0) & (around(blank.view(np.uint8)) > 0)
+    blank |= weak & unsure
     kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
     firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~unsure)
     uncut = cell_sums(cut.view(np.uint8), CELL) == 0

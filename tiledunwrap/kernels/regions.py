@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from tiledunwrap.kernels.blur import cell_sums
+from tiledunwrap.kernels.blur import around, cell_sums
 from tiledunwrap.kernels.components import TRUSTED
 from tiledunwrap.kernels.jit import Array, inline, kernel
 from tiledunwrap.kernels.unionfind import find, number_sets, unite
@@ -29,6 +29,9 @@ GAP_COST = 128
 ISLAND = 48
 """So many trusted pixels make an island. So does one on the tile's border: it may be a sliver of
 one in the next tile. Smaller specks are too many for the stitch, and join their neighbours."""
+
+DENSE = 0.2
+"""Where more than this share of the pixels has data, a gap of one pixel keeps its sides apart."""
 
 RULING = 64
 """Among edges of equal cost, those on lines this far apart are merged last. That divides a
@@ -56,7 +59,9 @@ def find_regions(
     split[row // _CELL, col // _CELL] = True
     known = cell_sums((flags != 0).view(np.uint8), _CELL)
     holed = (known > 0) & (known < np.outer(heights, widths))
-    split[holed] |= _parted(flags, np.argwhere(holed))
+    # Scattered points would split nearly every cell, and have no sides to keep apart.
+    dense = holed & (around(known) > 9 * _CELL**2 * DENSE)
+    split[dense] |= _parted(flags, np.argwhere(dense))
 
     counts = np.where(split, np.outer(heights, widths), 1)
     first = (np.cumsum(counts, dtype=np.int32) - counts.ravel()).reshape(split.shape)
@@ -91,13 +96,13 @@ def _pixels_of(image: Array, cells: Array) -> Array:
 
 
 def _parted(flags: Array, cells: Array) -> Array:
-    """For each of `cells`, whether a thin gap divides its data. A few lone points do not count."""
+    """For each of `cells`, whether a thin gap divides its data."""
     known = np.packbits(_pixels_of(flags, cells) != 0).view(">u2").astype(np.int32)
     reached = known & -known  # one bit for each pixel; flood from the last that has data
     for _ in range(_CELL**2 // 2 + 1):
         sideways = reached << 1 & 0xEEEE | reached >> 1 & 0x7777  # not round the ends of rows
         reached = known & (reached | sideways | reached << _CELL | reached >> _CELL)
-    parted: Array = (reached != known) & (np.bitwise_count(known) > _CELL)
+    parted: Array = reached != known
     return parted
 
 

@@ -45,14 +45,16 @@ def relabel_tile(
 
 
 def merge_relabelled(job: Job, tiles: list[Relabelled], stitched: Stitch) -> Labels:
-    """The scene's labels. `stitched` says where the seams were smooth before the correction."""
-    sides, smooth = [tile.sides for tile in tiles], []
-    for seam, bits in zip(job.grid.seams(), stitched.smooth, strict=True):
+    """The scene's labels. `stitched` says where the seams were unbroken before the correction."""
+    sides, unbroken = [tile.sides for tile in tiles], []
+    for seam, bits in zip(job.grid.seams(), stitched.unbroken, strict=True):
         before, after = seam.sides(sides)
         move, step = after - before
-        was_smooth = np.unpackbits(bits, count=move.size).view(np.bool_)
-        smooth.append(np.packbits(np.where(move, _is_closed(~was_smooth, step), was_smooth)))
-    return merge_labels(job, [tile.components for tile in tiles], stitched._replace(smooth=smooth))
+        was_unbroken = np.unpackbits(bits, count=move.size).view(np.bool_)
+        unbroken.append(np.packbits(np.where(move, _is_closed(~was_unbroken, step), was_unbroken)))
+    return merge_labels(
+        job, [tile.components for tile in tiles], stitched._replace(unbroken=unbroken)
+    )
 
 
 def _is_closed(was_cut: Array, step: Array) -> Array:
