@@ -44,6 +44,7 @@ def test_every_flag_has_help(name):
     command = import_module(f"tiledunwrap.cli.{name}").command
     flags = [flag for flag in command.params if isinstance(flag, click.Option)]
     assert command.help
+    assert not command.get_short_help_str(64).endswith("...")  # as 80 columns show it
     assert [flag.name for flag in flags if not flag.help] == []
 
 

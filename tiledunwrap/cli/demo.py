@@ -14,7 +14,7 @@ _TILE = 512
 _SIGNATURE = "tiledunwrap demo"
 
 
-@click.command()
+@click.command(short_help="Simulate a scene, unwrap it, and save a picture.")
 @click.argument(
     "folder", type=click.Path(file_okay=False, path_type=Path), default="tiledunwrap-demo"
 )

@@ -7,7 +7,7 @@ import click
 from tiledunwrap.cli.flags import reading_options
 
 
-@click.command()
+@click.command(short_help="Print what is understood of a file or a stack.")
 @click.argument("file")
 @reading_options
 def command(file: str, **options: Any) -> None:

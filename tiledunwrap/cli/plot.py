@@ -12,7 +12,7 @@ from tiledunwrap.errors import InputError
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 
-@click.command()
+@click.command(short_help="Save a quick look at inputs or results.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE... [PICTURE]")
 @click.option("-o", "--output", metavar="PICTURE", help="Another way to name the picture.")
 @click.option("--corr", metavar="FILE", help="The coherence of the first FILE.")

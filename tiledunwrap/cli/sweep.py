@@ -38,7 +38,7 @@ def _numbers(_: object, __: object, texts: tuple[str, ...]) -> list[float]:
         raise click.BadParameter(f"{' '.join(texts)!r} is not a list like 0.05,0.1,0.2") from None
 
 
-@click.command()
+@click.command(short_help="Find the best filter and method for reference heights.")
 @click.argument("source", metavar="INPUT")
 @click.argument("points")
 @click.option(
