@@ -34,19 +34,20 @@ METHODS = "flow", "vortex"
 STAGES = {
     "Read and decode the input": ("pixels",),
     "Stage it in scratch": ("_stage", "pixels"),
-    "Guide filter and dead zones": ("make_guide",),
+    "Guide filter and decorrelated areas": ("make_guide",),
     "Edge costs": ("weigh_edges",),
     "Minimum-cost cuts": ("minimum_cuts",),
     "Vortex field": ("field_on",),
     "Residual bands in tiles": ("remove_narrow_bands",),
+    "Smooth the unwrapped guide": ("smoothest_surface",),
     "Regions for the stitch": ("find_regions",),
-    "Label pieces": ("label_tile",),
+    "Label each tile": ("label_tile",),
     "Add the cycles, paint the labels": ("_block",),
     "Encode and write the output": ("_put",),
     "Global: stitch": ("stitch",),
     "Global: reduce moments": ("_reduce",),
     "Global: wide bands": ("wide_bands",),
-    "Global: join labels": ("join_labels",),
+    "Global: merge labels": ("merge_labels",),
 }
 
 
@@ -161,7 +162,7 @@ def settings(folder):
 
 def stages(folder):
     """Nanoseconds per pixel, on one thread."""
-    columns = []
+    columns, unseen = [], {names[0] for names in STAGES.values()}
     for method, kind in ("flow", "fault"), ("vortex", "hills"):
         scene = tu.read(stored(folder, kind, MIDDLE))
         tu.unwrap(scene.isel(y=slice(-1100, None), x=slice(-1100, None)), method=method).compute()
@@ -172,6 +173,7 @@ def stages(folder):
             for (file, _, name), each in pstats.Stats(profile).stats.items()
             if "tiledunwrap" in Path(file).parts[-4:]
         }
+        unseen -= inside.keys()
         seconds = [
             inside.get(own, 0) - sum(inside[name] for name in less)
             for own, *less in STAGES.values()
@@ -180,6 +182,8 @@ def stages(folder):
         columns.append(
             [1e9 * each / math.prod(MIDDLE) for each in (*seconds, total - sum(seconds), total)]
         )
+    if unseen:
+        print(f"Never called, so perhaps renamed: {', '.join(sorted(unseen))}\n")
     names = *STAGES, "The rest: scratch, snapping, summaries", "**All**"
     print_table(
         ["Stage", *(f"`{each}`" for each in METHODS)],
