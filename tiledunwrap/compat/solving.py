@@ -57,6 +57,7 @@ def solve_like_snaphu(
         floored = Layer(corr.shape, lambda window: np.fmax(corr[window], LEAST_COHERENCE))
         layers = {**layers, "corr": floored}
         options = replace(options, nlooks=options.nlooks or _estimate_looks(corr))
+    options = replace(options, advise=False)
     workers = min(threads, cpu_count())
     return solve(layers, options, grid=grid, workers=workers, folder=folder, recipe=recipe)
 

@@ -96,6 +96,12 @@ def test_the_same_magnitudes_and_phase(text, ours, theirs, small_tiles):
         assert_congruent(mine[:, 1], real[:, 1])
 
 
+def test_zeros_under_a_masked_corner_do_not_move_the_result_off_the_estimate(ours):
+    files = FILES | {"phase": PHASE * FILES["corner"]}
+    unw = ours(f"{FLOAT} -M corner -e est", files).read("snaphu.out").reshape(SHAPE)
+    assert abs(unw - (TRUTH - 20)).max() < CYCLE
+
+
 def test_an_output_of_alternating_samples(both):
     found, expected = both(line_of("-s complex 120 OUTFILEFORMAT=ALT_SAMPLE_DATA"), FILES)
     assert_allclose(found.read("snaphu.out"), expected.read("snaphu.out"), atol=1e-3)
@@ -337,6 +343,13 @@ def test_copies_run_at_once_in_one_folder_and_load_no_heavy_library(start):
         out, err = copy.communicate(timeout=600)
         assert (copy.returncode, out.splitlines()[-1]) == (0, "loaded:"), err
         assert_allclose(np.fromfile(f"out{i}", "f4"), TRUTH.ravel() + CYCLE, atol=1e-3)
+
+
+def test_a_caller_may_stop_listening(start):
+    with start(FLOAT) as process:
+        process.stdout.close()
+        assert process.wait(600) == 0
+    assert os.path.getsize("snaphu.out") == PHASE.nbytes
 
 
 def test_a_run_that_is_terminated_leaves_nothing(start):

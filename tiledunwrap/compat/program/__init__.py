@@ -6,10 +6,10 @@ docs/snaphu.md is the manual.
 """
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TextIO
 
 from tiledunwrap.compat import SNAPHU_VERSION
@@ -110,5 +110,7 @@ def _printable(line: str) -> str:
 def _print(text: str, stream: TextIO | None) -> None:
     if stream is not None:
         encoding = stream.encoding or "utf-8"
-        with suppress(BrokenPipeError):  # the caller wants the files, even if it does not listen
+        try:
             print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        except BrokenPipeError:  # the caller wants the files, even if it has stopped listening
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -97,7 +97,11 @@ def _level(scene: Scene, row: int, col: int, unw: float) -> float:
         return 0.0
     start = _first_cycle(scene, np.s_[0:1, 0:1]).item()
     wanted = start + wrap(np.diff(phase - estimate)).sum() + estimate[-1] - estimate[0]
-    return CYCLE * int(np.rint((wanted - unw) / CYCLE))
+    cycles = int(np.rint((wanted - unw) / CYCLE))
+    # The result lies within half a cycle of an estimate already, so SNAPHU's rule adds 0 or 1.
+    # Any other answer comes from the phase under the mask, which means nothing.
+    misled = estimate.any() and row + col > 0 and cycles not in (0, 1)
+    return 0.0 if misled else CYCLE * cycles
 
 
 def _write_labels(solution: Solution, output: FlatFile, most: int) -> None:
