@@ -44,7 +44,8 @@ def test_tiles_are_made_once_and_let_go(tmp_path, name):
 def test_worker_processes_write_the_same_bytes(make, tmp_path, snapshot):
     names = ["x.zarr", "x.unw"]
     for name in names:
-        write(make(), tmp_path / "threads" / name)
+        write(make(), tmp_path / "cluster" / name)
+    (tmp_path / "cluster").rename(tmp_path / "threads")  # ISCE2's header holds its own path
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with Client(n_workers=2, **options), get_task_stream() as stream:
         for name in names:
