@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 import tiledunwrap as tu
 from benchmarks.children import SOLVERS, mirrored
+from benchmarks.cluster import compare_with_threads
 from benchmarks.measuring import command, print_table, python
 from benchmarks.peers import SEEDS, peers
 from benchmarks.program import program, program_full
@@ -160,6 +161,11 @@ def settings(folder):
     print_table(["Scene", "Flags", "Seconds", "Peak GB"], rows)
 
 
+def cluster(folder):
+    """Two threads beside two dask.distributed workers, on `fault` at full size."""
+    compare_with_threads(stored(folder, "fault", FULL), folder)
+
+
 def stages(folder):
     """Nanoseconds per pixel, on one thread."""
     columns, unseen = [], {names[0] for names in STAGES.values()}
@@ -216,7 +222,7 @@ def huge(folder):
 
 
 def main():
-    every = peers, timing, sizes, settings, stages, program, program_full, stacks, huge
+    every = peers, timing, sizes, settings, cluster, stages, program, program_full, stacks, huge
     sections = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
