@@ -1,4 +1,7 @@
-"""deploy/: the one-host script runs. Of SLURM and Docker, only what they are given is checked."""
+"""deploy/: the one-host script runs. Of SLURM and Docker, only what they are given is checked.
+
+tests/clusters/ has the trial on a real SLURM.
+"""
 
 import re
 import shlex
