@@ -116,14 +116,22 @@ def test_noise_lies_on_the_surface_of_its_shores(method, seed):
 
 
 @seeds
-def test_faint_steep_fringes_are_believed_on_land_but_not_alone_in_noise(seed):
-    row, col = np.indices((260, 420))
-    land, artefact = col < 130, (abs(row - 130) < 20) & (abs(col - 320) < 20)
-    truth = np.where(land, 1.2 * np.clip(col - 40, 0, 50), 60 + 1.5 * col * artefact)
-    coherence = np.where(land & (abs(col - 65) > 25), 0.8, 0.5 * (land | artefact))
-    result = tu.unwrap(observe(truth, coherence, 1, seed)[0])
-    assert off_the_mode(result, truth, land) < 0.03
-    assert np.ptp(ndimage.uniform_filter(result["unw"].values, 9)[:, 160:]) < CYCLE
+def test_a_faint_steep_bowl_keeps_its_depth(seed):
+    row, col = np.indices((200, 200))
+    truth = -35 * np.exp(-((row - 100) ** 2 + (col - 100) ** 2) / 1800)
+    result = tu.unwrap(*observe(truth, 0.45, 2, seed), 2)
+    assert off_the_mode(result, truth, truth < -5) < 0.03
+
+
+@seeds
+def test_false_fringes_in_noise_leave_no_blotch(seed):
+    """A band of frequencies that stands out of the noise, as resampling can leave."""
+    rng, (row, col) = np.random.default_rng(seed), np.indices((260, 420))
+    igram, _ = observe(np.zeros(row.shape), 0.8 * (col < 130), 1, seed)
+    band = ndimage.gaussian_filter(rng.normal(size=(*row.shape, 2)) @ [1, 1j], 0.8)
+    patch = (abs(row - 130) < 40) & (abs(col - 300) < 40)
+    unw = tu.unwrap(igram + 3 * patch * band * np.exp(1.5j * col))["unw"].values
+    assert (abs(ndimage.uniform_filter(unw, 9) - np.median(unw[:, :130])) > CYCLE).mean() < 0.005
 
 
 @pytest.mark.parametrize("tile", [50, 77, 128])

@@ -9,13 +9,12 @@ from tiledunwrap.kernels.components import TRUSTED
 from tiledunwrap.kernels.guide import CELL, ONE, SNR_ONE, Guide
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.phase import EDGE_ENDS
-from tiledunwrap.kernels.unionfind import connected
 
 SOLID, BLANK = 1, 2
 """Kinds of cell: one with trusted phase enough to link others, and one with only noise or no data.
 The rest, of kind 0, keep the cycles that the solver gave them."""
 
-SOLID_EVIDENCE, FULL_EVIDENCE = 12, 300
+SOLID_EVIDENCE, FULL_EVIDENCE = 10, 300
 """A cell is solid, and counts fully, from these sums of quality times looks over its trusted
 pixels. Lucky noise reaches about 5, one point scatterer 20, and good land at 16 looks 300."""
 
@@ -28,12 +27,17 @@ FAINT = 0.15
 SHORE = 2
 """A blank area takes in cells without a trusted pixel, this many deep: half a filter patch."""
 
-SUSPECT_POWER, SUSPECT_SLOPE = 0.65, 0.5
-"""Fringes weaker than the first ratio and steeper than the second, in radians a pixel, are
-suspect. Filters make them out of noise, and so do ships and resampling."""
+SUSPECT_SLOPE, SUSPECT_CUTS = 0.5, 0.035
+"""Fringes of more radians a pixel than the first, with cuts at more than the second share of their
+pixels, are suspect. Filters make them out of noise, and so do ships and resampling. The level on
+and beside them may be many cycles off."""
 
-WIDESPREAD = 128
-"""Suspect fringes are believed where they fill so many solid cells, or adjoin better ones."""
+WEAK = 0.65
+"""Under this ratio of the guide's power to the noise's, cells beside suspect fringes are blank."""
+
+HOPELESS_POWER, HOPELESS_CUTS = 0.25, 0.065
+"""Under this ratio and over this share of cuts, so are those that seem solid. Layover ridges have
+as many cuts, but more power."""
 
 
 class Cells(NamedTuple):
@@ -53,19 +57,18 @@ def classify_cells(guide: Guide, surface: Array, flags: Array, cuts: Array) -> C
     area = np.outer(*(np.diff(np.r_[0:size:CELL, size]) for size in flags.shape)).astype("f4")
     means = cell_sums(surface, CELL) / area
     power = around(cell_sums(guide.snr, CELL, squared=True)) / np.float32(SNR_ONE**2)
-    weak, steep = power < SUSPECT_POWER * around(known), _steepest(means) > SUSPECT_SLOPE * CELL
-    cut = (cuts[0] | cuts[1]) != 0
-    torn = cell_sums((cut & (flags != 0)).view(np.uint8), CELL) > 0
-    # Beside suspect fringes, or steep ones with cuts in them, the level may be cycles off.
-    unsure = around((steep & (weak | torn)).view(np.uint8)) > 0
-    solid &= ~_mostly_suspect(solid, weak & steep)
+    cut, nearby = (cuts[0] | cuts[1]) != 0, around(known)
+    cuts_nearby = around(cell_sums((cut & (flags != 0)).view(np.uint8), CELL))
+    suspect = (_steepest(means) > SUSPECT_SLOPE * CELL) & (cuts_nearby > SUSPECT_CUTS * nearby)
+    unsure = around(suspect.view(np.uint8)) > 0
+    solid &= ~(unsure & (power < HOPELESS_POWER * nearby) & (cuts_nearby > HOPELESS_CUTS * nearby))
 
     faint = (power < FAINT * 9 * CELL**2) & (around(solid.view(np.uint8)) == 0)
     blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint
     # A bright shore lends its power to the noise beside it, so blank areas grow up to the shore.
     for _ in range(SHORE):
         blank |= (evidence == 0) & (around(blank.view(np.uint8)) > 0)
-    blank |= weak & unsure
+    blank |= unsure & (power < WEAK * nearby)
     kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
     firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~unsure)
     uncut = cell_sums(cut.view(np.uint8), CELL) == 0
@@ -80,18 +83,6 @@ def _steepest(means: Array) -> Array:
         for side in start, end:
             np.maximum(steepest[side], step, out=steepest[side])
     return steepest
-
-
-def _mostly_suspect(solid: Array, suspect: Array) -> Array:
-    """The small groups of solid cells of which most are suspect."""
-    if not (solid & suspect).any():
-        return np.zeros_like(solid)
-    node = np.arange(solid.size, dtype=np.int32).reshape(solid.shape)
-    pairs = [(node[a][both], node[b][both]) for a, b in EDGE_ENDS for both in [solid[a] & solid[b]]]
-    group = connected(solid.size, *np.concatenate(pairs, axis=1))
-    sizes, suspects = np.bincount(group), np.bincount(group, suspect.ravel())
-    found: Array = ((sizes < WIDESPREAD) & (2 * suspects > sizes))[group]
-    return found.reshape(solid.shape)
 
 
 def _slopes(means: Array, weight: Array) -> Array:

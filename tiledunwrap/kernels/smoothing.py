@@ -25,7 +25,7 @@ BAND_NOISE = 0.5
 GUIDE_NOISE = 0.03
 """The share of the noise's power that passes the guide's filter, where that does not back off."""
 
-SIGNIFICANT = 0.8, 2.5
+SIGNIFICANT = 1, 3
 """Detail comes in from this many times the power that noise gives it, and is whole at this many."""
 
 SURE_QUALITY = 3
