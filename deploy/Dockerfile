@@ -11,7 +11,10 @@ COPY pyproject.toml README.md /src/
 COPY tiledunwrap /src/tiledunwrap
 RUN pip install --no-cache-dir "/src[all]" "bokeh>=3.1" && rm -rf /src
 
-# Any user may run the image, so the caches go where any user may write.
-ENV NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib
+# The kernels go beside the package, for this machine's kind of processor.
+RUN tiledunwrap compile
+
+# Any user may run the image, so later caches go where any user may write.
+ENV XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
 WORKDIR /data
 CMD ["tiledunwrap", "--help"]

@@ -87,16 +87,16 @@ def test_a_failure_names_its_tile_and_a_layer_of_another_shape_is_refused():
 
 def test_one_tile_of_flow_imports_no_heavy_library():
     script = """
-import sys, numba, numpy as np
-numba.njit(lambda: 0)()  # numba loads parts of SciPy for itself
-before = set(sys.modules)
+import sys, numpy as np
 from tiledunwrap.engine import Options, solve
 phase = np.zeros((99, 99))
 phase[40:] = np.nan
 solve({"igram": phase}, Options()).arrays()
-print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+print(*{name.partition(".")[0] for name in sys.modules})
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    for _ in range(2):  # the first may have to compile
+        run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     heavy = {"dask", "distributed", "fsspec", "numcodecs", "pandas", "scipy", "xarray", "zarr"}
+    heavy |= {"numba"} if sys.platform == "linux" else set()
     assert "tiledunwrap" in run.stdout
     assert not heavy & set(run.stdout.split())

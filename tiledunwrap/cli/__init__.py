@@ -24,7 +24,7 @@ from tiledunwrap.version import __version__
 
 __all__ = ["main"]
 
-SUBCOMMANDS = ("unwrap", "stack", "demo", "info", "plot", "evaluate", "sweep")
+SUBCOMMANDS = ("unwrap", "stack", "demo", "info", "plot", "evaluate", "sweep", "compile")
 
 DEBUG_VARIABLE = "TILEDUNWRAP_DEBUG"
 """With this environment variable set, a failure shows its traceback."""

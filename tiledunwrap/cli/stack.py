@@ -13,7 +13,7 @@ import click
 from tiledunwrap.cli import unwrap
 from tiledunwrap.cli.flags import Command, file_or_none, reading_options, running_options
 from tiledunwrap.cli.progress import progress
-from tiledunwrap.cli.running import running, threads_for
+from tiledunwrap.cli.running import compile_ahead, running, threads_for
 from tiledunwrap.errors import InputError
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
     if flags["reference"] and flags["reference_at"]:
         raise click.UsageError("give --reference or --reference-at, not both")
     start = time.perf_counter()
+    compile_ahead(flags)
 
     from tiledunwrap.formats.writing.api import check_output, write_with_figures
 

@@ -1,1 +1,1 @@
-"""Loops over plain arrays: NumPy and numba only. All are serial, cached and release the GIL."""
+"""Work on plain arrays, in NumPy or in compiled loops that are serial and release the GIL."""

@@ -183,7 +183,8 @@ def _fill_cells(guide: Guide, decorrelated: Array) -> None:
     _border_phasors(guide.angle, guide.quality, beside, border)
     fill = np.pad(gaussian(border, FILL_SIGMA, 3 / FILL_SIGMA), ((0, 0), (1, 1), (1, 1)), "edge")
     fill[0] += 1e-3
-    _paint(decorrelated, fill, guide.angle, guide.quality, guide.wide_quality)
+    line = np.empty((2, CELL * fill.shape[2]), np.float32)
+    _paint(decorrelated, fill, line, guide.angle, guide.quality, guide.wide_quality)
 
 
 @kernel
@@ -199,10 +200,11 @@ def _border_phasors(angle: Array, quality: Array, border: Array, sums: Array) ->
 
 
 @kernel
-def _paint(decorrelated: Array, fill: Array, angle: Array, quality: Array, wide: Array) -> None:
+def _paint(
+    decorrelated: Array, fill: Array, line: Array, angle: Array, quality: Array, wide: Array
+) -> None:
     """Interpolate `fill`, which has a margin of one cell, to the pixels of decorrelated cells."""
     rows, cols = angle.shape
-    line = np.empty((2, CELL * fill.shape[2]), np.float32)
     for row in range(rows):
         cells = decorrelated[row // CELL]
         above, down = divmod(row + CELL // 2, CELL)

@@ -1,13 +1,17 @@
-"""How kernels are compiled."""
+"""The decorators that make a function a kernel. numba compiles it on its first call.
 
-import logging
+numba's own cache would not do. Loading from it takes longer than a small scene does, it misses an
+edit to a helper in another file, and it cannot be read-only. See `tiledunwrap.compiling`.
+"""
+
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
 from numpy.typing import NDArray
+
+from tiledunwrap.compiling.functions import Helper
+from tiledunwrap.compiling.loading import Kernel
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -18,52 +22,20 @@ f32: Any = np.float32
 u64: Any = np.uint64
 """In a kernel, an unsigned index needs no test for wrapping around, so its loop can vectorise."""
 
-# Reordering lets sums vectorise. NaN and infinity keep their meaning: they mark missing data.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_PACKAGE = "tiledunwrap."
-
-
-class _CompileNotice(event.Listener):
-    """Says once why the first run is slow. A kernel that comes from the cache raises no event."""
-
-    told = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
-            self.told = True
-            logging.getLogger("tiledunwrap").warning(
-                "compiling kernels for this machine; they are cached, so later runs start at once"
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
-
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop that releases the GIL, and cache it on disk.
+    """A loop that releases the GIL. It takes arrays, numbers and tuples of them, by position.
 
-    numba caches beside the source or, if that is read-only, in the user's cache folder. Where it
-    can write to neither, the loop is compiled anew in each process.
+    If it allocates nothing, and returns None or a number, it runs without importing numba.
     """
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    return cast(_Function, Kernel(function))
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a helper that only kernels call, and merge it into their loops."""
-    return cast(_Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+    """A helper that only kernels call, and that is merged into their loops."""
+    return cast(_Function, Helper(function, inlined=True))
 
 
 def part(function: _Function) -> _Function:
-    """Compile a function that only kernels call, and that is too large to `inline`."""
-    return cast(_Function, numba.njit(**_INTERNAL)(function))
+    """A whole loop that only kernels call."""
+    return cast(_Function, Helper(function))
