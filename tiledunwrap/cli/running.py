@@ -12,14 +12,6 @@ CONNECT_SECONDS = 10
 """How long to wait for a scheduler before saying that there is none."""
 
 
-def compile_ahead(flags: dict[str, Any]) -> None:
-    """On a first run, put the cores that the running flags allow to compiling kernels."""
-    if not flags["scheduler"]:
-        from tiledunwrap.compiling import ahead
-
-        ahead.start(flags["workers"], flags["memory"])
-
-
 def threads_for(scene: Any, methods: Iterable[str], flags: dict[str, Any]) -> int | None:
     """How many tiles of `scene` to work on at once on this machine, given the running flags."""
     from tiledunwrap.options import checked_method, choose_tile

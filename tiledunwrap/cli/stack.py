@@ -13,7 +13,8 @@ import click
 from tiledunwrap.cli import unwrap
 from tiledunwrap.cli.flags import Command, file_or_none, reading_options, running_options
 from tiledunwrap.cli.progress import progress
-from tiledunwrap.cli.running import compile_ahead, running, threads_for
+from tiledunwrap.cli.running import running, threads_for
+from tiledunwrap.cli.startup import prepare
 from tiledunwrap.errors import InputError
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
     if flags["reference"] and flags["reference_at"]:
         raise click.UsageError("give --reference or --reference-at, not both")
     start = time.perf_counter()
-    compile_ahead(flags)
+    prepare(flags, *sources, output)
 
     from tiledunwrap.formats.writing.api import check_output, write_with_figures
 

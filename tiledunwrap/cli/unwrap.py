@@ -19,7 +19,8 @@ from tiledunwrap.cli.flags import (
     smooth_option,
 )
 from tiledunwrap.cli.progress import progress
-from tiledunwrap.cli.running import compile_ahead, running, threads_for
+from tiledunwrap.cli.running import running, threads_for
+from tiledunwrap.cli.startup import prepare
 from tiledunwrap.errors import InputError
 from tiledunwrap.methods import METHODS
 
@@ -87,7 +88,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
     if flags["reference"] and flags["reference_at"]:
         raise click.UsageError("give --reference or --reference-at, not both")
     start = time.perf_counter()
-    compile_ahead(flags)
+    prepare(flags, source, output)
 
     from tiledunwrap.formats.writing.api import check_output, write
 

@@ -4,6 +4,7 @@ Neighbouring tiles were solved apart, so they differ by whole cycles, and by dif
 them on the two sides of a fault. The offsets make the jumps that remain as cheap as they can be.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -75,20 +76,20 @@ def _tile_offsets(grid: TileGrid, seams: list[Array]) -> Array:
 
     Each seam votes for its commonest jump. A spanning tree of the clearest votes links the tiles.
     """
-    from scipy.sparse import coo_array  # slow to import, and a single tile has no need of it
-    from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
-
-    steps, doubts = {}, []
+    links: list[list[tuple[float, int, int]]] = [[] for _ in range(len(grid))]
     for seam, arcs in zip(grid.seams(), seams, strict=True):
         least = arcs["jump"].min()
         votes = np.bincount(arcs["jump"] - least, arcs["cost_up"] + arcs["cost_down"])
-        steps[seam.before, seam.after] = -(least + votes.argmax())
-        doubts.append(1 / votes.max())
-    links = coo_array((doubts, np.array(list(steps), np.int32).T), (len(grid), len(grid)))
-    order, parents = breadth_first_order(minimum_spanning_tree(links), 0, directed=False)
-    offsets = np.zeros(len(grid), np.int64)
-    for tile in order[1:]:
-        parent = parents[tile]
-        step = steps[parent, tile] if parent < tile else -steps[tile, parent]
-        offsets[tile] = offsets[parent] + step
-    return offsets
+        jump, doubt = int(least + votes.argmax()), -float(votes.max())
+        links[seam.before].append((doubt, seam.after, -jump))
+        links[seam.after].append((doubt, seam.before, jump))
+
+    offsets: dict[int, int] = {}
+    frontier = [(0.0, 0, 0)]  # Prim's algorithm: SciPy's would take longer to import than to run
+    while frontier:
+        _, tile, offset = heapq.heappop(frontier)
+        if tile not in offsets:
+            offsets[tile] = offset
+            for doubt, neighbour, step in links[tile]:
+                heapq.heappush(frontier, (doubt, neighbour, offset + step))
+    return np.array([offsets[tile] for tile in range(len(grid))], np.int64)
