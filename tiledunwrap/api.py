@@ -52,8 +52,8 @@ def unwrap(
     """Unwrap an interferogram, or a stack of them, and label its connected components.
 
     If any input is backed by dask, so is the result, and the call computes no pixel. It then runs
-    on whatever scheduler is current. Every tile's cycles depend on all the others, so computing any
-    part of a lazy result reads the whole input. Arrays in memory are unwrapped in this process.
+    on whatever scheduler is current. Every tile's cycles depend on all the others, so the first
+    part that is computed reads the whole input. Arrays in memory are unwrapped in this process.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""What a command that unwraps does first, so that a small scene does not wait for large libraries."""
+"""What a command does first, so that a small scene does not wait for large libraries."""
 
 import sys
 from collections.abc import Iterator

@@ -42,7 +42,7 @@ _bare = ContextVar("bare", default=False)
 def plain(kernel: Helper, signature: Signature) -> Any:
     """The kernel as an ordinary numba function."""
     arguments = tuple(map(_numba_type, signature[1:]))
-    return numba.njit(arguments, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(kernel.function)
+    return numba.njit(arguments, nogil=True, **_OPTIONS)(kernel.function)
 
 
 def type_of_helper(helper: Helper) -> Any:

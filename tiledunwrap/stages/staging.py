@@ -157,7 +157,8 @@ def _layer(graph: Graph, store: Records, role: str, array: Array | da.Array) -> 
         for box, parts in zip(grid, members, strict=True):
             needs = tuple(dict.fromkeys(key for part in parts for key in part.needs))
             block, given = (role, box, tuple(parts), needs), [TaskRef(key) for key in needs]
-            blocks[outer].append(graph.add(f"read-{role}", _stage, store, block, given))
+            receipt = f"read-{graph.token}-{len(graph.tasks)}"
+            blocks[outer].append(graph.add(f"read-{role}", _staged, store, receipt, block, given))
     return StagedLayer(role, grid, tuple(leading), blocks)
 
 
@@ -167,6 +168,21 @@ def _last_task(graph: Graph, key: Key) -> Task | Alias:
     while isinstance(node, Alias) and node.target != node.key:
         node = graph.tasks.get(node.target)
     return node if isinstance(node, Task) else Alias(key)
+
+
+def _staged(store: Records, receipt: str, what: _Block, given: list[object]) -> Array:
+    """`_stage`, unless this very task has run before, as it has for another window of a result.
+
+    `receipt` is unique to one call of `unwrap`, so a rerun reads the input again.
+    """
+    if store.has(receipt):
+        names = store.get(receipt)["names"].astype(object)
+        if all(map(store.has, names.flat)):
+            return names
+    names = _stage(store, what, given)
+    with blame("writing to scratch", what[1]):
+        store.put(receipt, {"names": names.astype(str)})
+    return names
 
 
 def _stage(store: Records, what: _Block, given: list[object]) -> Array:
