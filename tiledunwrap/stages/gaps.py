@@ -10,8 +10,8 @@ After the stitch, the same cells span a smooth surface, which the noise in the g
 
 import numpy as np
 
-from tiledunwrap.kernels.blur import enlarge
-from tiledunwrap.kernels.cells import Cells
+from tiledunwrap.kernels.blur import around, cell_sums, enlarge
+from tiledunwrap.kernels.cells import BLANK, Cells
 from tiledunwrap.kernels.components import TRUSTED
 from tiledunwrap.kernels.guide import CELL
 from tiledunwrap.kernels.harmonic import harmonic_fill
@@ -34,6 +34,10 @@ DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)
 
 FILL_CELL = 16
 """The surface through the gaps is solved on squares of this size, for the whole scene at once."""
+
+NEAR = 3
+"""The rim holds that surface up to so many of those squares from noise. Leaving out the rest keeps
+the stitch small where gaps are many."""
 
 RIM = np.dtype(
     [
@@ -87,19 +91,36 @@ def _best_pixels(tile: Tile, cells: Array, flags: Array) -> tuple[Array, Array]:
     return found, np.stack(np.divmod(flat[found, merit[found].argmax(1)], flags.shape[1]), 1)
 
 
-def bridges(rim: Array, scale: int) -> Array:
-    """The arcs across the scene's gaps, with `BRIDGE_COST` times `scale`."""
-    cells, arcs = rim["place"].astype(np.int64) // CELL, [np.empty(0, ARC)]
+def bridge_gaps(rim: Array, scale: int) -> Array:
+    """The arcs between cells of `rim` that face each other, with `BRIDGE_COST` times `scale`.
+
+    The faces that they join are cleared. So a tile bridges its own gaps, and the stitch the rest.
+    """
+    arcs = [np.empty(0, ARC)]
     for bit, (down, right) in enumerate(DIRECTIONS):
         ahead, behind = (rim["faces"] >> each & 1 > 0 for each in (bit, bit + len(DIRECTIONS)))
-        line, along = cells @ (right, -down), cells @ (down, right)
-        order = np.flatnonzero(ahead | behind)
-        order = order[np.argsort((line[order] << 32) + along[order], kind="stable")]
-        a, b = order[:-1], order[1:]
-        facing = (line[a] == line[b]) & ahead[a] & behind[b]
-        facing &= rim["region"][a] != rim["region"][b]
-        arcs.append(_arcs(rim[a[facing]], rim[b[facing]], scale))
+        ends = np.flatnonzero(ahead | behind)
+        row, col = rim["place"][ends].T.astype(np.int64) // CELL
+        line = right * row - down * col
+        order = np.argsort((line << 32) + down * row + right * col, kind="stable")
+        a, b = ends[order[:-1]], ends[order[1:]]
+        facing = (np.diff(line[order]) == 0) & ahead[a] & behind[b]
+        a, b = a[facing], b[facing]
+        rim["faces"][a] ^= np.uint8(1 << bit)
+        rim["faces"][b] ^= np.uint8(1 << bit + len(DIRECTIONS))
+        apart = rim["region"][a] != rim["region"][b]
+        arcs.append(_arcs(rim[a[apart]], rim[b[apart]], scale))
     return np.concatenate(arcs, dtype=ARC)
+
+
+def still_needed(tile: Tile, cells: Cells, rim: Array) -> Array:
+    """The part of a tile's bridged `rim` that faces another tile, or has blank cells near it."""
+    near = cell_sums((cells.kinds == BLANK).view(np.uint8), FILL_CELL // CELL)
+    for _ in range(NEAR):
+        near = around(near)
+    at = (rim["place"] - (tile.window.top, tile.window.left)) // FILL_CELL
+    needed: Array = rim[(rim["faces"] > 0) | (near[*at.T] > 0)]
+    return needed
 
 
 def _arcs(a: Array, b: Array, scale: int) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import ARC, bundle, cheapest_offsets
-from tiledunwrap.stages.gaps import RIM, bridges, gap_surface
+from tiledunwrap.stages.gaps import RIM, bridge_gaps, gap_surface
 from tiledunwrap.stages.summary import FINER, TileSummary, finer
 from tiledunwrap.tiling.grid import Seam, TileGrid
 from tiledunwrap.tiling.job import Job
@@ -37,7 +37,7 @@ def stitch(job: Job, tiles: list[TileSummary]) -> Stitch:
     if first[-1] > 1 and not tiles[0].fixed:
         seams = [_seam_arcs(seam, tiles, first) for seam in job.grid.seams()]
         arcs = np.concatenate(
-            [*(tile.arcs for tile in tiles), *seams, bridges(rim, FINER)], dtype=ARC
+            [*(tile.arcs for tile in tiles), *seams, bridge_gaps(rim, FINER)], dtype=ARC
         )
         shift = np.repeat(first[:-1], [tile.arcs.size for tile in tiles])
         arcs["a"][: shift.size] += shift

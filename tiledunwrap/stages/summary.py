@@ -18,7 +18,14 @@ from tiledunwrap.kernels.network import bundle
 from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
-from tiledunwrap.stages.gaps import RIM, cells_to_pixels, find_rim, own_cells
+from tiledunwrap.stages.gaps import (
+    RIM,
+    bridge_gaps,
+    cells_to_pixels,
+    find_rim,
+    own_cells,
+    still_needed,
+)
 from tiledunwrap.stages.guide import Tile
 from tiledunwrap.tiling.job import Job
 
@@ -47,7 +54,7 @@ class TileSummary(NamedTuple):
     """All that the stitch knows of a solved tile."""
 
     arcs: Array
-    """The `kernels.network.ARC`s between its regions."""
+    """The `kernels.network.ARC`s between its regions, with the bridges over its own gaps."""
     trusted: Array
     """For each region, the number of its trusted pixels."""
     cycles: Array
@@ -55,7 +62,7 @@ class TileSummary(NamedTuple):
     residues: int
     fixed: bool
     rim: Array
-    """The `gaps.RIM` of its gaps."""
+    """The `gaps.RIM` of its gaps, as far as the stitch needs it."""
     blank: bool
     """Whether it has noise that is to be put on the surface through the gaps."""
     top: Array
@@ -129,13 +136,16 @@ def summarise_tile(
     totals = np.zeros((2, count), np.int64)
     sum_by_region(input_cycles.ravel(), flags.ravel(), regions.ravel(), totals)
     target_jumps = None if freedom == "optimal" else cuts
+    arcs = region_arcs(open_edges, edges.costs[:, *tile.core], keep_cuts=freedom == "movable")
+    rim = find_rim(tile, cells, target, flags, regions) if refine else np.empty(0, RIM)
+    arcs = np.concatenate([arcs, bridge_gaps(rim, FINER)])
     return TileSummary(
-        region_arcs(open_edges, edges.costs[:, *tile.core], keep_cuts=freedom == "movable"),
+        bundle(arcs["a"], arcs["b"], arcs["jump"], arcs["cost_up"], arcs["cost_down"]),
         trusted=totals[0],
         cycles=totals[1],
         residues=int(np.count_nonzero(charge[tile.core])),
         fixed=freedom == "fixed",
-        rim=find_rim(tile, cells, target, flags, regions) if refine else np.empty(0, RIM),
+        rim=still_needed(tile, cells, rim),
         blank=bool(blank.any()),
         top=_border(tile, cycles, regions, 0),
         left=_border(tile, cycles, regions, 1),

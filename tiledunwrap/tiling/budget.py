@@ -11,7 +11,7 @@ TILES = (2048, 1024, 512, 256)
 BASE = 330e6
 """Bytes that a process takes before any pixel: the libraries, the kernels and the task graph."""
 
-GLOBAL_BYTES = 0.15, 60
+GLOBAL_BYTES = 0.25, 60
 """The summaries that the global steps hold: bytes per pixel of the scene, and per pixel of seam."""
 
 
