@@ -114,7 +114,7 @@ def test_order_and_direction_are_kept_and_change_nothing():
 
 
 @pytest.mark.parametrize("pairs", [PAIRS, np.array([(0, date) for date in range(1, 7)])])
-def test_pairs_of_noise_or_no_data_harm_no_other(pairs):
+def test_pairs_of_noise_or_no_data_harm_no_other(pairs, caplog):
     truth = smooth_pairs(pairs)
     igram = np.exp(1j * truth)
     igram[1], igram[2] = 0, np.exp(1j * np.random.default_rng(0).uniform(0, CYCLE, PATCH.shape))
@@ -122,6 +122,7 @@ def test_pairs_of_noise_or_no_data_harm_no_other(pairs):
     assert spread(np.delete(result["unw"], [1, 2], 0), np.delete(truth, [1, 2], 0)) < 1e-3
     assert np.isnan(result["unw"][1]).all()
     assert not result["conncomp"][1].any()
+    assert caplog.text.count("the result is empty") == 1
     assert result["corr"].shape == truth.shape
 
 

@@ -50,12 +50,15 @@ def formed_job(store: Store, first: Job, second: Job, signs: tuple[int, int]) ->
     nlooks = min(first.nlooks, second.nlooks) if first.nlooks and second.nlooks else None
     folder = _folder(store, _name(first), _name(second), signs)
     noise = measure_noise(inputs, first.grid.shape)
-    return Job(folder, first.grid, first.options, inputs, nlooks, noise=noise)
+    return Job(
+        folder, first.grid, replace(first.options, advise=False), inputs, nlooks, noise=noise
+    )
 
 
 def corrected_job(alone: Job, stack: Job, number: int) -> Job:
     """For pair `number` once it is corrected, which depends on the whole `stack`."""
-    return replace(alone, store=cast(Store, stack.store) / f"pair-{number}")
+    folder = cast(Store, stack.store) / f"pair-{number}"
+    return replace(alone, store=folder, options=replace(alone.options, advise=False))  # said once
 
 
 def _name(job: Job) -> str:
