@@ -123,6 +123,7 @@ def test_pairs_of_noise_or_no_data_harm_no_other(pairs, caplog):
     assert np.isnan(result["unw"][1]).all()
     assert not result["conncomp"][1].any()
     assert caplog.text.count("the result is empty") == 1
+    assert "pair 20240101_20240125: the result is empty" in caplog.text
     assert result["corr"].shape == truth.shape
 
 

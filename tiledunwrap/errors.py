@@ -3,6 +3,10 @@
 import logging
 import sys
 from contextlib import suppress
+from contextvars import ContextVar
+
+SUBJECT: ContextVar[str] = ContextVar("subject", default="")
+"""The scene or pair of a stack that the running task works on, for a notice to name."""
 
 
 class InputError(ValueError):

@@ -3,9 +3,9 @@ import pytest
 from scipy import ndimage
 
 from tests.timeseries.networks import CYCLE
+from tiledunwrap.kernels.cells import SOLID
 from tiledunwrap.kernels.components import CUT_BELOW, CUT_RIGHT, DOUBTFUL, TRUSTED
 from tiledunwrap.kernels.guide import CELL
-from tiledunwrap.stages.gaps import SOLID
 from tiledunwrap.stages.labels import conncomp_of_tile
 from tiledunwrap.stages.stitch import Stitch
 from tiledunwrap.tiling.grid import TileGrid

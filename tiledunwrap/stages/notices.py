@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tiledunwrap.errors import notify
+from tiledunwrap.errors import SUBJECT, notify
 from tiledunwrap.kernels.coding import INVALID
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.stages.inputs import read_layers
@@ -56,12 +56,14 @@ def check_result(job: Job, trusted: int) -> None:
         return
     phase, codes = read_layers(job.inputs, *_sample(job.grid.shape))
     valid = np.isfinite(phase) & (codes > 0) & (codes != INVALID)
+    which = SUBJECT.get() and f"{SUBJECT.get()}: "
     if not valid.any() and not trusted:
-        notify(f"the result is empty: {_why_empty(job, phase)}")
+        notify(f"{which}the result is empty: {_why_empty(job, phase)}")
     elif trusted < HARDLY_ANY * valid.mean() * pixels and not _doubts(
         job.inputs, job.grid.shape, job.options, phase, codes
     ):
-        notify(f"almost no pixel is trusted: {_why_untrusted(job, _smoothness(phase, valid))}")
+        why = _why_untrusted(job, _smoothness(phase, valid))
+        notify(f"{which}almost no pixel is trusted: {why}")
 
 
 def _sample(shape: tuple[int, int]) -> tuple[Box, int]:

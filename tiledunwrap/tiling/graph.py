@@ -12,7 +12,7 @@ from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from numpy.typing import DTypeLike
 
-from tiledunwrap.errors import InputError, TileError
+from tiledunwrap.errors import SUBJECT, InputError, TileError
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.pipeline import T, blame
@@ -81,12 +81,15 @@ def _resolved(argument: object) -> object:
 
 
 def _run(subject: str, function: Callable[..., T], *arguments: object) -> T:
+    outer = SUBJECT.set(subject)
     try:
         return function(*arguments)
     except (InputError, TileError) as error:
         if subject:
             error.args = (f"{subject}: {error}",)
         raise
+    finally:
+        SUBJECT.reset(outer)
 
 
 def _block(leading: int, box: Box, function: Callable[..., Array], *arguments: object) -> Array:
