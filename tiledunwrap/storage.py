@@ -48,6 +48,8 @@ def locate(path: str | os.PathLike[str]) -> "Place":
         from tiledunwrap.archives import ArchiveFileSystem
 
         return RemotePlace(member.name, ArchiveFileSystem(member.kind, locate(member.archive)))
+    if "::" not in name:  # the folder above an archive's root is the one that holds the archive
+        name = name.removeprefix("zip://").removeprefix("tar://")
     if is_url(name):
         from fsspec.core import url_to_fs
         from fsspec.implementations.local import LocalFileSystem

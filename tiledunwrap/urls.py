@@ -46,8 +46,10 @@ def is_for_gdal(path: str) -> bool:
 
 def absolute(path: str | os.PathLike[str]) -> str:
     """The name under which a worker with another working folder finds the same file."""
-    name = os.fspath(path).removeprefix("file://")
+    name = os.fspath(path).removeprefix("file://").removeprefix("local://")
     if (member := split_member(name)) and not is_for_gdal(archive := absolute(member.archive)):
+        if not os.path.exists(archive) and os.path.isfile(f"/{member.archive}"):
+            archive = f"/{member.archive}"  # `pathlib` has made one slash of `/vsizip//`
         return str(member._replace(archive=archive))
     if re.match("(/vsicurl/)?https?://", name):
         # Our own readers need fsspec's optional HTTP client. GDAL has one of its own.

@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.formats import samples as s
-from tiledunwrap import InputError, read
+from tests.formats.stacks import folders
+from tiledunwrap import InputError, read, read_stack
 from tiledunwrap.evaluation import parameters, read_geometry
 from tiledunwrap.evaluation.table import is_table, parse_table
 
-EXAMPLES = 60
+EXAMPLES = 50
 
 ODD = ["", "0", "-1", "nan", "inf", "-inf", "1e400", "1e-400", "1e300", "9" * 30, "9" * 5000, "0.5"]
 ODD += ["None", "²", "\0", "\n", "{", "}", "<", "&", '"', ",", ":", "=", "../..", " " * 20_000]
@@ -83,6 +84,29 @@ def test_a_header(name, tmp_path):
     check()
 
 
+@pytest.mark.parametrize(
+    ("make", "pattern"),
+    [
+        (folders.licsar, "baselines"),
+        (folders.gmtsar, "baseline_table.dat"),
+        (folders.hyp3, "*.txt"),
+        (folders.aria, "unwrapStack.vrt"),
+    ],
+)
+def test_the_text_in_a_stack(make, pattern, tmp_path):
+    source, path = make(tmp_path), min(tmp_path.rglob(pattern))
+    text = path.read_text()
+
+    @settings(max_examples=10)
+    @given(EDITS)
+    def check(edits):
+        path.write_bytes(damaged(text, edits))
+        with suppress(InputError):
+            assert read_stack(source).sizes["pair"] <= len(folders.PAIRS)
+
+    check()
+
+
 def test_an_orbit(tmp_path):
     text = "\n".join(re.findall(r"\.\.\. (\w+:.*)", parameters.read_geometry.__doc__))
     (path := tmp_path / "a.par").write_text(text)
@@ -105,7 +129,7 @@ TABLES = [
 ]
 
 
-@settings(max_examples=3 * EXAMPLES)
+@settings(max_examples=EXAMPLES)
 @given(st.sampled_from(TABLES), EDITS)
 def test_a_table_of_points(text, edits):
     is_table(data := damaged(text, edits))

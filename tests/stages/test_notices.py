@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.formats import samples as s
-from tests.rigs import command
+from tests.rigs import command, local_cluster
 from tiledunwrap import unwrap
 from tiledunwrap.formats import open_raster
 
@@ -78,3 +78,11 @@ def test_a_call_names_the_cause(given, notice, caplog):
 def test_an_ordinary_scene_gets_no_notice(given, caplog):
     unwrap(**given)
     assert [record for record in caplog.records if record.module != "jit"] == []
+
+
+def test_a_notice_from_a_cluster_reaches_the_command(tmp_path):
+    phase, mask = s.npy(tmp_path / "p.npy", COAST), s.npy(tmp_path / "m.npy", ~LAND)
+    with local_cluster(workers=1) as client:
+        address = client.scheduler.address
+        said = command(phase, tmp_path / "o.zarr", "--mask", mask, "--scheduler", address).stderr
+    assert said.count("--invert-mask") == 1

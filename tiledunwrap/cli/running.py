@@ -53,4 +53,9 @@ def running(
     with client:
         if not client.nthreads():
             logging.getLogger("tiledunwrap").warning("%s has no workers yet; waiting", scheduler)
-        yield options
+        client.forward_logging("tiledunwrap", logging.WARNING)  # notices that arise on the workers
+        try:
+            yield options
+        finally:
+            if client.status == "running":
+                client.unforward_logging("tiledunwrap")

@@ -5,7 +5,6 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -109,7 +108,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
         stack = stack.assign(igram=gaussian_filter(_wrapped(stack), flags["cutoff"])["igram"])
 
     workers = threads_for(phase.to_dataset(name="igram"), [flags["method"] or "flow"], flags)
-    with running(workers, flags["memory"], flags["scheduler"]) as budget, _workers_notices():
+    with running(workers, flags["memory"], flags["scheduler"]) as budget:
         options = unwrap.solver_options(stack, flags)
         result = unwrap_stack(stack, **options, **budget, scratch=scratch)
         if format in ("isce2", "roipac") and phase.dtype.kind == "c":
@@ -178,22 +177,6 @@ def _multilooked(stack: "xr.Dataset", looks: tuple[int, int] | None) -> "xr.Data
     from tiledunwrap import multilook
 
     return multilook(_wrapped(stack), looks) if looks else stack
-
-
-@contextmanager
-def _workers_notices() -> Iterator[None]:
-    """Show the notices that arise on a cluster's workers, such as that of a damaged window."""
-    from tiledunwrap.scratch.cluster import current_client
-
-    if (client := current_client()) is None:
-        yield
-        return
-    client.forward_logging("tiledunwrap", logging.WARNING)
-    try:
-        yield
-    finally:
-        if client.status == "running":
-            client.unforward_logging("tiledunwrap")
 
 
 def _figures(result: "xr.Dataset") -> "dict[str, xr.Variable]":

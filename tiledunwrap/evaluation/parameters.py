@@ -1,13 +1,12 @@
 """The radar's geometry from a GAMMA image parameter file (`.slc.par`, `.mli.par`)."""
 
-import math
 import os
 from typing import Any
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.evaluation.geometry import Geometry
 from tiledunwrap.formats.common import paths
-from tiledunwrap.formats.common.header import HeaderKeys
+from tiledunwrap.formats.common.header import LARGEST, HeaderKeys
 from tiledunwrap.formats.gamma import read_header
 from tiledunwrap.storage import absolute
 
@@ -85,18 +84,17 @@ def read_geometry(path: str | os.PathLike[str]) -> Geometry:
         return [_vector(keys, f"state_vector_{kind}_{k + 1}") for k in range(count)]
 
     count = keys.count("number_of_state_vectors")
-    start, first = keys.number("start_time"), keys.number("time_of_first_state_vector")
-    if math.isfinite(start - first):  # both count from midnight, which may fall between them
-        first += _DAY * round((start - first) / _DAY)
-    squint, frequency = keys.number("azimuth_angle", 0), keys.number("radar_frequency", 0)
+    start, first = keys.finite("start_time"), keys.finite("time_of_first_state_vector")
+    first += _DAY * round((start - first) / _DAY)  # midnight may fall between the two
+    squint, frequency = keys.finite("azimuth_angle", 0), keys.finite("radar_frequency", 0)
     fields: dict[str, Any] = {
         "positions": vectors("position"),
         "velocities": vectors("velocity"),
-        "times": [first + k * keys.number("state_vector_interval") for k in range(count)],
+        "times": [first + k * keys.finite("state_vector_interval") for k in range(count)],
         "start_time": start,
-        "line_time": keys.number("azimuth_line_time"),
-        "near_range": keys.number("near_range_slc"),
-        "range_spacing": keys.number("range_pixel_spacing"),
+        "line_time": keys.finite("azimuth_line_time"),
+        "near_range": keys.finite("near_range_slc"),
+        "range_spacing": keys.finite("range_pixel_spacing"),
         "shape": (keys.count("azimuth_lines"), keys.count("range_samples")),
         "side": None if squint == 0 else "right" if squint % 360 < 180 else "left",
         "wavelength": _LIGHT_SPEED / frequency if frequency else None,
@@ -122,4 +120,6 @@ def _vector(keys: HeaderKeys, key: str) -> list[float]:
         raise InputError(
             f"{keys.path} gives {key} as {keys[key]!r}, not as three numbers"
         ) from None
+    if any(abs(value) > LARGEST for value in (x, y, z)):
+        raise keys.refusal(key, "out of range")
     return [x, y, z]

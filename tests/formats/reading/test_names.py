@@ -16,7 +16,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.formats import samples as s
-from tiledunwrap import InputError, read, write
+from tests.formats.stacks import folders
+from tiledunwrap import InputError, read, read_stack, write
 from tiledunwrap.formats import open_raster
 
 KINDS = ["zarr 2", "zarr 3", "HyP3", "ISCE2", "GAMMA", "SNAP", "GMT", "NISAR GUNW"]
@@ -47,6 +48,7 @@ def test_every_format_in_a_zip(kind, tmp_path):
         "/vsizip/{{a.zip}}/{}",
         "zip://a.zip!{}",
         "zip://a.zip/{}",
+        "zip://*{}::a.zip",
         "tar://{}::a.tar.gz",
         "/vsitar/a.tar.gz/{}",
     ],
@@ -72,7 +74,7 @@ def test_an_archive_by_its_own_name(tmp_path):
         read(tmp_path / "a.npz")
     advice = re.search("as in '(.*)'", str(refusal.value))[1]
     assert_is_the_scene(read(advice, tmp_path / "a.npz/coherence.npy"))
-    with pytest.raises(InputError, match=r"has no lost\.npy; it holds coherence"):
+    with pytest.raises(InputError, match=r"has no one file lost\.npy; it holds coherence"):
         read(tmp_path / "a.npz/lost.npy")
     with pytest.raises(InputError, match="damaged, cut short"):
         read(s.cut_short(tmp_path / "a.npz") / "phase.npy")
@@ -173,3 +175,8 @@ def test_a_missing_variable_lists_those_of_all_groups(grouped):
     assert_array_equal(open_raster(grouped, "/data/VV/coherence"), s.CORR)
     with pytest.raises(InputError, match=r"no variable 'data/HH'.*data/VV/coherence"):
         read(grouped, variable="data/HH")
+
+
+def test_a_stack_in_an_archive(tmp_path):
+    archive = shutil.make_archive(tmp_path / "a", "zip", folders.licsar(tmp_path))
+    assert_array_equal(np.nan_to_num(read_stack(archive)["igram"]), folders.PHASE)

@@ -30,6 +30,7 @@ def run(settings: Settings, say: Say, warn: Say) -> None:
         "given" if settings["REGROWCONNCOMPS"] else "flow",
         None if settings["NCORRLOOKS"] == DEFAULT_LOOKS else settings["NCORRLOOKS"],
         guide=recipe is None,
+        advise=False,
         min_size=int(settings["MINCONNCOMPFRAC"] * math.prod(scene.shape)),
     )
     grid = grid_for(scene.shape)

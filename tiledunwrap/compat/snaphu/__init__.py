@@ -118,7 +118,9 @@ def unwrap(
     _check_pair("tile_overlap", tile_overlap if np.ndim(tile_overlap) else [tile_overlap] * 2, 0)
     unw = np.zeros(igram.shape, np.float32) if unw is None else unw
     conncomp = np.zeros(igram.shape, np.uint32) if conncomp is None else conncomp
-    options = Options("flow", float(nlooks), min_size=_min_size(min_conncomp_frac, igram.shape))
+    options = Options(
+        "flow", float(nlooks), min_size=_min_size(min_conncomp_frac, igram.shape), advise=False
+    )
     grid = grid_for(igram.shape)
 
     with scratch(scratchdir, delete_scratch, grid) as folder:
@@ -188,7 +190,9 @@ def grow_conncomps(
     """
     _check(nlooks, cost, unw=unw, corr=corr, mag=mag, mask=mask, conncomp=conncomp)
     conncomp = np.zeros(unw.shape, np.uint32) if conncomp is None else conncomp
-    options = Options("given", float(nlooks), min_size=_min_size(min_conncomp_frac, unw.shape))
+    options = Options(
+        "given", float(nlooks), min_size=_min_size(min_conncomp_frac, unw.shape), advise=False
+    )
     grid = grid_for(unw.shape)
 
     with scratch(scratchdir, delete_scratch, grid) as folder:

@@ -1,5 +1,6 @@
 """From a name to its reader: by the file's first bytes, or by the header beside it."""
 
+import fnmatch
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -61,8 +62,11 @@ def _open_folder(path: str, hints: Hints, variable: str | None) -> Product:
     if not locate(path).is_folder():
         member = urls.split_member(path)
         if member and paths.is_file(member.archive):
-            held = listed(_members(str(member._replace(name=""))))
-            raise InputError(f"{member.archive} has no {member.name}; it holds {held}")
+            names = _members(root := str(member._replace(name="")))
+            if len(found := fnmatch.filter(names, member.name)) == 1:  # fsspec takes a pattern
+                return _open_file(f"{root}/{found[0]}", hints, variable)
+            held = listed(names)
+            raise InputError(f"{member.archive} has no one file {member.name}; it holds {held}")
         raise InputError(f"{path} does not exist")
     if path.endswith(".data") and (header := paths.first_file(f"{paths.stem(path)}.dim")):
         return dimap.open_product(header, hints)

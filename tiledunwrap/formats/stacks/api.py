@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from tiledunwrap.formats.stacks import aria, assembly, finding, mintpy, stores, 
 from tiledunwrap.formats.stacks.faults import Faults
 from tiledunwrap.formats.stacks.request import Request
 from tiledunwrap.storage import absolute, locate
+from tiledunwrap.urls import inside, is_archive
 
 Path = str | os.PathLike[str]
 Paths = Path | Iterable[Path]
@@ -125,7 +127,7 @@ def holds_stack(name: str, variable: str | None = None) -> bool:
         if walking.is_glob(path):
             return any(mark in path for mark in "*[") or "?" in os.path.dirname(path)
         if walking.is_plain_folder(path):
-            return not snap.find_export(path)
+            return not (path.endswith(".data") or snap.find_export(path))
         is_aria = os.path.basename(path) == aria.NAMES["phase"]
         return is_aria or mintpy.is_stack(path) or (not variable and stores.is_stack(path))
     return False
@@ -144,7 +146,9 @@ def _names(source: Paths, role: str) -> list[str]:
 
 
 def _open(request: Request) -> xr.Dataset:
-    path, faults = absolute(request.sources[0]), Faults()
+    archives = [name for name in request.sources if is_archive(name) and not walking.is_glob(name)]
+    names = [str(inside(absolute(name))) if name in archives else name for name in request.sources]
+    request, path, faults = replace(request, sources=names), absolute(names[0]), Faults()
     in_folder = None
     if len(request.sources) == 1 and not walking.is_glob(path):
         if not locate(path).exists():

@@ -11,14 +11,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from numpy.typing import NDArray
 
 from tiledunwrap.errors import InputError
 from tiledunwrap.formats.common.georeference import georeference
-from tiledunwrap.formats.common.header import read_text
+from tiledunwrap.formats.common.header import HeaderKeys, parse_xml
 from tiledunwrap.formats.common.paths import first_file, is_file, sibling
 from tiledunwrap.formats.common.product import Coords, Fetch, Hints, Product, Window
 from tiledunwrap.formats.reading import detect
@@ -56,11 +55,11 @@ class _Cut:
 class _Vrt:
     def __init__(self, path: str) -> None:
         self.path = path
-        try:
-            self.root = ElementTree.fromstring(read_text(path).strip())
-            self.shape = int(self.root.attrib["rasterYSize"]), int(self.root.attrib["rasterXSize"])
-        except (ElementTree.ParseError, KeyError, ValueError, OSError) as error:
-            raise InputError(f"{path} is missing, cut short or no VRT: {error}") from error
+        if not is_file(path):
+            raise InputError(f"{path} is missing")
+        self.root = parse_xml(path)
+        keys = HeaderKeys(path, self.root.items())
+        self.shape = keys.count("rasterYSize"), keys.count("rasterXSize")
         self.bands = self.root.findall("VRTRasterBand")
 
     @cached_property
@@ -88,8 +87,10 @@ class _Vrt:
         band, whole = self.bands[number], (0.0, 0.0, *map(float, self.shape))
         sources = [item for item in band if item.tag.endswith("Source")]
         if len(sources) == 1 and sources[0].tag == "SimpleSource":
-            top, left, *size = _rectangle(sources[0].find("SrcRect"), whole)
-            is_plain = _rectangle(sources[0].find("DstRect"), whole) == whole == (0, 0, *size)
+            top, left, *size = _rectangle(self.path, sources[0].find("SrcRect"), whole)
+            is_plain = (
+                _rectangle(self.path, sources[0].find("DstRect"), whole) == whole == (0, 0, *size)
+            )
             if is_plain and top.is_integer() and left.is_integer():
                 return self._open_source(band, sources[0], int(top), int(left))
         rasters = list(self.through_gdal.rasters.values())
@@ -103,7 +104,8 @@ class _Vrt:
             sibling(self.path, "/".join(["..", *name.split("/")[-2:]])),
         )
         product = detect.open_product(first_file(*places) or places[0], Hints())
-        rasters, number = list(product.rasters.values()), int(source.findtext("SourceBand") or 1)
+        keys = HeaderKeys(self.path, ((e.tag, e.text) for e in (*band, *source) if e.text))
+        rasters, number = list(product.rasters.values()), keys.count("SourceBand", 1)
         raster = rasters[min(number, len(rasters)) - 1]
         rows, cols = top + self.shape[0], left + self.shape[1]
         if (
@@ -116,14 +118,13 @@ class _Vrt:
                 f"{product.path} has {len(rasters)} bands of {raster.shape}, "
                 f"but {self.path} needs band {number} up to row {rows} and column {cols}"
             )
-        nodata = band.findtext("NoDataValue")
         raster = replace(
             raster,
             fetch=_Cut(raster.fetch, top, left),
             shape=self.shape,
             dims=("y", "x"),
             coords=self.coords,
-            nodata=float(nodata) if nodata else raster.nodata,
+            nodata=keys.number("NoDataValue") if "NoDataValue" in keys else raster.nodata,
         )
         return Opened(replace(product, sources=[self.path, *product.sources], attrs={}), raster)
 
@@ -132,10 +133,11 @@ def _keys(band: Element) -> dict[str, str]:
     return {item.get("key", ""): (item.text or "").strip('" \n') for item in band.iter("MDI")}
 
 
-def _rectangle(element: Element | None, default: tuple[float, ...]) -> tuple[float, ...]:
+def _rectangle(path: str, element: Element | None, default: tuple[float, ...]) -> tuple[float, ...]:
     if element is None:
         return default
-    return tuple(float(element.get(key, 0)) for key in ("yOff", "xOff", "ySize", "xSize"))
+    keys = HeaderKeys(path, element.items())
+    return tuple(float(keys.finite(key, 0)) for key in ("yOff", "xOff", "ySize", "xSize"))
 
 
 class AriaStack:

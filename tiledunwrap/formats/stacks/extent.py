@@ -148,6 +148,9 @@ def _spans(file: Opened, anchor: Opened) -> list[Span]:
         raise InputError(f"{mismatch}: {clash}")
     if anchor.product.bottom_up:
         grid[0] = grid[0][1], grid[0][0]
+    if (_crs(anchor) or "").startswith("GEOG"):  # longitudes compare modulo 360
+        turns = 360 * round((own[1][0] - grid[1][0]) / 360)
+        own[1] = own[1][0] - turns, own[1][1] - turns
     is_mixed = (file.product.family == "gamma") != (anchor.product.family == "gamma")
     slack = GAMMA_SLACK if is_mixed else ROUNDING
     spans = []

@@ -131,7 +131,7 @@ def _number(text: str, key: str) -> float | None:
     words = r"[ \t]*".join(map(re.escape, key.split()))
     pattern = rf"(?:^[ \t]*{words}[ \t]*[:=][ \t]*|\"{words}\">\s*<value>\s*)({_NUMBER})(?![\d:.,])"
     match = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
-    return float(match[1]) if match else None
+    return float(match[1]) if match and math.isfinite(float(match[1])) else None
 
 
 def baselines(listing: Listing, phases: Mapping[Pair, Product]) -> list[float] | None:
