@@ -65,7 +65,9 @@ def draw_network(axes: Axes, stack: xr.Dataset, changed: NDArray[Any] | None) ->
                 axes.plot([], [], color=_CHANGED(norm(percent[k])), label=label)
     axes.plot(times, heights, "o", color="black", markersize=4 if len(days) < 100 else 2)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper right", fontsize="small")
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.15 * (high - low))  # room for the legend
+        axes.legend(loc="upper center", fontsize="small", ncols=_NAMED + 1, frameon=False)
     locator: Any = AutoDateLocator()  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

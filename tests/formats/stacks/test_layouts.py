@@ -178,6 +178,11 @@ def test_other_units_and_masks_of_what_is_invalid(tmp_path):
         read_stack(tmp_path, **units)
 
 
+def test_dolphins_wavelength_may_be_quoted(tmp_path):
+    (tmp_path / "dolphin_config.yaml").write_text("input_options:\n  wavelength: '0.2384'\n")
+    assert read_stack(folders.dolphin(tmp_path)).attrs["WAVELENGTH"] == 0.2384
+
+
 def test_a_phase_linked_folder_shares_its_temporal_coherence(tmp_path):
     for k in 0, 1:
         samples.geotiff(tmp_path / f"{NAMES[k]}.int.tif", folders.IGRAM[k])

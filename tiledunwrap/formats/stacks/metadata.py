@@ -129,7 +129,9 @@ def _text(path: str) -> str:
 def _number(text: str, key: str) -> float | None:
     """The number after a key, in `key: value` or `key = value` lines, or in ISCE2's XML."""
     words = r"[ \t]*".join(map(re.escape, key.split()))
-    pattern = rf"(?:^[ \t]*{words}[ \t]*[:=][ \t]*|\"{words}\">\s*<value>\s*)({_NUMBER})(?![\d:.,])"
+    pattern = (
+        rf"(?:^[ \t]*{words}[ \t]*[:=][ \t'\"]*|\"{words}\">\s*<value>\s*)({_NUMBER})(?![\d:.,])"
+    )
     match = re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
     return float(match[1]) if match and math.isfinite(float(match[1])) else None
 
