@@ -75,3 +75,14 @@ def test_a_result_is_plotted_and_evaluated(phase, tmp_path):
     assert json.loads(evaluated.stdout)["sigma_height"] == pytest.approx(10 * 0.3, rel=0.2)
     CliRunner().invoke(main, ["plot", str(out), str(tmp_path / "out.png")])
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_stack_is_unwrapped_for_mintpy(tmp_path):
+    stack = tiledunwrap.simulate_stack((64, 96), dates=4)
+    tiledunwrap.write(stack[["igram", "corr"]], source := tmp_path / "in.zarr")
+    words = ["stack", str(source), str(tmp_path / "out.h5"), "--wavelength", "0.0555"]
+    run = CliRunner().invoke(main, words)
+    assert run.exit_code == 0, run.stderr
+    stored = tiledunwrap.read_stack(tmp_path / "out.h5", unwrapped=True).compute()
+    for unw, label, truth in zip(stored["unw"], stored["conncomp"], stack["truth"], strict=True):
+        assert share_right(unw.values[label == 1], truth.values[label == 1]) > 0.95
