@@ -24,6 +24,7 @@ from benchmarks.measuring import command, print_table, python
 from benchmarks.peers import SEEDS, peers
 from benchmarks.program import program, program_full
 from benchmarks.stacks import stacks
+from benchmarks.startup import startup
 from tiledunwrap.simulation import wrong_cycles
 
 FULL = 22000, 10600
@@ -222,7 +223,8 @@ def huge(folder):
 
 
 def main():
-    every = peers, timing, sizes, settings, cluster, stages, program, program_full, stacks, huge
+    every = [peers, timing, sizes, settings, cluster, stages, startup, program, program_full]
+    every += [stacks, huge]
     sections = {each.__name__: each for each in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
