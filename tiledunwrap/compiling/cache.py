@@ -35,7 +35,7 @@ def _toolchain() -> str:
         with suppress(RuntimeError):  # LLVM cannot list the features of every processor
             settings["CPU_FEATURES"] = llvm.get_host_cpu_features().flatten()
     numba = find_spec("numba")
-    files = [Path(__file__).with_name(name) for name in ("compiler.py", "native.py")]
+    files = [Path(__file__).with_name("compiler.py")]
     files += [Path(numba.origin).with_name("_version.py")] if numba and numba.origin else []
     texts = [file.read_bytes() for file in files if file.is_file()]
     versions = sys.implementation.cache_tag, llvmlite.__version__, llvm.get_process_triple()

@@ -55,7 +55,8 @@ class Native:
         llvm.initialize_native_asmprinter()
         # An engine for each object, since the names of numba's own helpers may clash.
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine = llvm.create_mcjit_compiler(empty := llvm.parse_assembly(""), machine)
+        self._engine.remove_module(empty)  # compiling it would take longer than the loading
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         if not (address := self._engine.get_function_address(symbol)):
