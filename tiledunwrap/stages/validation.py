@@ -115,7 +115,10 @@ def effective_looks(codes: Array, stated: float | None) -> float | None:
 
 def _looks_at_lag(codes: Array, lag: int) -> int:
     values = np.arctanh(codes / np.float32(255))
-    differences = (values[:, lag:] - values[:, :-lag])[(codes[:, lag:] > 0) & (codes[:, :-lag] > 0)]
-    if differences.size == 0:
+    both = (codes[:, lag:] > 0) & (codes[:, :-lag] > 0)
+    if not (pairs := np.count_nonzero(both)):
         return USUAL_LOOKS
-    return round(1 + 1 / max(float(np.mean(differences**2, dtype=float)), 1e-6))
+    differences = values[:, lag:] - values[:, :-lag]
+    differences *= both
+    squares = np.einsum("ij,ij->i", differences, differences).sum(dtype=float)
+    return round(1 + 1 / max(float(squares / pairs), 1e-6))
