@@ -107,11 +107,11 @@ def test_a_later_call_sweeps_what_a_killed_process_left_and_nothing_else(tempora
     with subprocess.Popen([sys.executable, "-c", script], env=environment, **pipes) as kernel:
         kernel.stdout.readline()
         alive = files_in(temporary)
-        unwrap(SCENE)
+        unwrap(SCENE, tile=64)
         assert files_in(temporary) == alive
         assert len(os.listdir(temporary)) == 3
         kernel.send_signal(signal.SIGKILL)
-    unwrap(SCENE)
+    unwrap(SCENE, tile=64)
     assert len(os.listdir(temporary)) == 2
     assert os.listdir(theirs) == ["notes"]
 
