@@ -24,6 +24,10 @@ def command(folder: Path) -> None:
     FOLDER (./tiledunwrap-demo by default) gets scene.zarr, unwrapped.zarr and demo.png. Those of
     an earlier demo are replaced.
     """
+    from tiledunwrap.compiling import ahead
+
+    ahead.start()
+
     import xarray as xr
 
     from tiledunwrap import plot, read, simulate, unwrap, write
