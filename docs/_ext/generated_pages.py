@@ -9,7 +9,7 @@ from public_names import public_names
 
 from tiledunwrap.cli import main
 
-FIRST = "unwrap", "read", "write"
+FIRST = "unwrap", "read", "write", "unwrap_stack", "read_stack"
 
 
 def api_reference(_):
