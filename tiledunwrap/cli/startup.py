@@ -21,13 +21,26 @@ def prepare(flags: dict[str, Any], *names: str | None) -> None:
     from tiledunwrap.compiling import ahead
 
     ahead.start(flags["workers"], flags["memory"])
-    with _hidden("scipy", "jinja2"):  # for sparse chunks, Fourier transforms and notebooks
+    # dask would want these two for sparse chunks, Fourier transforms and notebooks.
+    with _hidden("scipy", "jinja2"), _without_borrowed_docstrings():
         import_module("dask.array")
     words = [str(word) for word in (*names, *flags.values())]
     is_local = not any(mark in word for word in words for mark in _REMOTE)
     if is_local and any(word.lower().endswith((".tif", ".tiff")) for word in words):
         with _hidden("boto3"):  # for the credentials of S3
             import_module("rasterio")
+
+
+@contextmanager
+def _without_borrowed_docstrings() -> Iterator[None]:
+    """Most of importing `dask.array` is copying NumPy's docstrings, which no command shows."""
+    utils = vars(import_module("dask.utils"))
+    borrow = utils.get("derived_from")
+    utils["derived_from"] = lambda *_, **__: lambda function: function
+    try:
+        yield
+    finally:
+        utils["derived_from"] = borrow
 
 
 @contextmanager
