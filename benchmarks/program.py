@@ -13,6 +13,9 @@ from tiledunwrap.simulation import wrong_cycles
 OURS = sys.executable, "-m", "tiledunwrap.compat.program"
 FORMATS = "-C", "CORRFILEFORMAT FLOAT_DATA", "-C", "OUTFILEFORMAT FLOAT_DATA"
 
+SETTINGS = "-s", "-d", "-s --mcf"
+"""SNAPHU's time depends on these: GMTSAR's defaults, SNAP's and PyGMTSAR's, and snaphu-py's."""
+
 
 def _prepared(folder, shape):
     """A simulated scene, and the arguments that unwrap its complex samples and its coherence."""
@@ -54,10 +57,13 @@ def program(folder):
     for size in 512, 2048:
         scene, arguments = _prepared(folder, (size, size))
         rows.append(_row("snaphu-tiledunwrap", ours := _fastest(*OURS, *arguments), folder, scene))
-        theirs = measure(files("snaphu") / "snaphu", *arguments)
-        rows.append(_row("SNAPHU", theirs, folder, scene))
+        times = []
+        for flags in SETTINGS:
+            theirs = measure(files("snaphu") / "snaphu", *arguments, *flags.split())
+            rows.append(_row(f"SNAPHU `{flags}`", theirs, folder, scene))
+            times.append(f"{theirs.seconds / ours.seconds:.0f}")
         ratios.append(
-            f"At {size} x {size} it is {theirs.seconds / ours.seconds:.0f} times as fast, "
+            f"At {size} x {size} it is {', '.join(times)} times as fast, "
             f"and takes {ours.seconds / numba.seconds:.1f} times as long as importing numba."
         )
     print_table(_HEADER, rows)

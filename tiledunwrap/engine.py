@@ -49,6 +49,9 @@ class _Input:
         if every == 1:
             return encode(self.role, np.asarray(self.source[window.slices]))
         rows = range(window.top + -window.top % every, window.bottom, every)
+        if isinstance(self.source, np.ndarray):
+            sample = self.source[rows.start : rows.stop : every, window.slices[1]]
+            return encode(self.role, np.asarray(sample))
         return np.vstack([self.read(Box(row, row + 1, window.left, window.right)) for row in rows])
 
 

@@ -57,6 +57,10 @@ def solve_like_snaphu(
         floored = Layer(corr.shape, lambda window: np.fmax(corr[window], LEAST_COHERENCE))
         layers = {**layers, "corr": floored}
         options = replace(options, nlooks=options.nlooks or _estimate_looks(corr))
+    if len(grid) == 1:  # read once, since the engine goes over its input several times
+        layers = {
+            role: np.asarray(layer[next(iter(grid)).slices]) for role, layer in layers.items()
+        }
     options = replace(options, advise=False)
     workers = min(threads, cpu_count())
     return solve(layers, options, grid=grid, workers=workers, folder=folder, recipe=recipe)

@@ -5,6 +5,8 @@ Only then does `running` load NumPy and the kernels, to read `rasters` and `cost
 docs/snaphu.md is the manual.
 """
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -15,6 +17,7 @@ from typing import TextIO
 from tiledunwrap.compat import SNAPHU_VERSION
 from tiledunwrap.compat.program import arguments, files
 from tiledunwrap.errors import InputError, TileError
+from tiledunwrap.tiling import heap
 from tiledunwrap.version import __version__
 
 NAME = "snaphu-tiledunwrap"
@@ -58,6 +61,10 @@ def main() -> int:
     """The program, in a process of its own."""
     logging.basicConfig(format=f"{NAME}: warning: %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the drafts are removed
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would slow NumPy's start
+    gc.set_threshold(200_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)
+    heap.share_between_threads()
     return execute(sys.argv[1:])
 
 
