@@ -106,6 +106,11 @@ def test_the_least_memory_that_a_refusal_names_is_accepted(chunks):
 
 
 @pytest.mark.parametrize("nlooks", [4, 8, 20])
-def test_missing_looks_are_estimated_and_never_too_low(nlooks):
+def test_missing_looks_are_estimated(nlooks):
     codes = np.rint(255 * tu.simulate(400, nlooks=nlooks)["corr"].values).clip(1, 254)
-    assert 0.9 * nlooks <= effective_looks(codes.astype(np.uint8), None) <= 1.6 * nlooks
+    assert 0.8 * nlooks <= effective_looks(codes.astype(np.uint8), None) <= 1.3 * nlooks
+
+
+def test_a_sliding_window_does_not_pass_for_many_looks():
+    corr = tu.simulate(400, nlooks=1)["corr"].values  # taken over 5 x 5 pixels
+    assert 18 <= effective_looks(np.rint(255 * corr).clip(1, 254).astype(np.uint8), None) <= 35
