@@ -7,6 +7,7 @@ the smoothing error of Banakh and Falits (2006) after each least-squares solve.
 """
 
 import argparse
+import logging
 
 import numpy as np
 
@@ -120,6 +121,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=50)
     parser.add_argument("--amplitude", type=float, default=AMPLITUDE)
     args = parser.parse_args()
+    logging.getLogger("tiledunwrap").setLevel(logging.ERROR)  # these scenes are meant to be noisy
     table_one(args.amplitude, args.seeds)
     iterations(args.amplitude, args.seeds)
 

@@ -4,6 +4,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 
 import tiledunwrap as tu
 from tiledunwrap.methods import METHODS
@@ -85,7 +86,7 @@ def test_a_bad_option_is_named_before_any_work(options, message):
 
 
 def test_less_memory_gives_smaller_tiles_and_then_fewer_workers(monkeypatch):
-    monkeypatch.setattr("tiledunwrap.options.CPU_COUNT", 8)
+    monkeypatch.setattr("tiledunwrap.host.cpu_count", lambda: 8)
     scene = blank((22000, 10600), 2048)
     plans = [choose_tile(scene, METHODS["flow"], None, int(gb * 1e9)) for gb in (16, 1.6, 0.8)]
     assert plans[0] == ((2048, 2048), 8)
@@ -112,5 +113,11 @@ def test_missing_looks_are_estimated(nlooks):
 
 
 def test_a_sliding_window_does_not_pass_for_many_looks():
-    corr = tu.simulate(400, nlooks=1)["corr"].values  # taken over 5 x 5 pixels
-    assert 18 <= effective_looks(np.rint(255 * corr).clip(1, 254).astype(np.uint8), None) <= 35
+    first, other = np.random.default_rng(0).normal(size=(2, 200, 200, 2)) @ [1, 1j]
+    second = 0.6 * first + 0.8 * other
+    product, one, two = (
+        ndimage.uniform_filter(a * b.conj(), 5)
+        for a, b in ((first, second), (first, first), (second, second))
+    )
+    codes = np.rint(255 * abs(product / np.sqrt(one * two))).clip(1, 254).astype(np.uint8)
+    assert 22 <= effective_looks(codes, None) <= 35

@@ -124,6 +124,25 @@ def test_a_faint_steep_bowl_keeps_its_depth(seed):
 
 
 @seeds
+def test_the_noisy_bottom_of_a_steep_bowl_is_not_filled_in(seed):
+    row, col = np.indices((128, 128))
+    truth = -42 * np.exp(-((row - 64) ** 2 + (col - 64) ** 2) / 300)
+    noisy = truth + np.random.default_rng(seed).uniform(-1.9, 1.9, row.shape)
+    assert np.std(tu.unwrap(np.exp(1j * noisy))["unw"].values - noisy) < 1
+
+
+@pytest.mark.parametrize("coherence", [1, 0.7])
+@pytest.mark.parametrize("width", [12, 30, 70])
+@pytest.mark.parametrize("given", [0.001, 0.12])
+def test_fringes_under_a_coherence_of_nearly_0_outweigh_the_bridges(width, coherence, given):
+    row, col = np.indices((80, 160))
+    truth = 0.1 * row + 0.2 * col + 7 * np.clip((col - 80) / width + 0.5, 0, 1)
+    igram, corr = observe(truth, coherence)
+    result = tu.unwrap(igram, np.where(abs(col - 80) < width / 2, given, corr), 8)
+    assert off_the_mode(result, truth, ...) < 0.005
+
+
+@seeds
 def test_false_fringes_in_noise_leave_no_blotch(seed):
     """A band of frequencies that stands out of the noise, as resampling can leave."""
     rng, (row, col) = np.random.default_rng(seed), np.indices((260, 420))

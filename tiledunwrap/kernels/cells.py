@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiledunwrap.kernels.blur import around, cell_sums
+from tiledunwrap.kernels.blur import around, cell_sums, gaussian
 from tiledunwrap.kernels.components import TRUSTED
 from tiledunwrap.kernels.guide import CELL, ONE, SNR_ONE, Guide
 from tiledunwrap.kernels.jit import Array
@@ -32,8 +32,12 @@ SUSPECT_SLOPE, SUSPECT_CUTS = 0.5, 0.035
 pixels, are suspect. Filters make them out of noise, and so do ships and resampling. The level on
 and beside them may be many cycles off."""
 
+SUPPORT, SUPPORT_SIGMA = 0.1, 2.5
+"""Suspect fringes are believed if this share of the cells around, in a blur of this many cells, has
+steep ones without such cuts. That is so at the bottom of a subsidence bowl."""
+
 WEAK = 0.65
-"""Under this ratio of the guide's power to the noise's, cells beside suspect fringes are blank."""
+"""Under this ratio of the guide's power to the noise's, cells beside false fringes are blank."""
 
 HOPELESS_POWER, HOPELESS_CUTS = 0.25, 0.065
 """Under this ratio and over this share of cuts, so are those that seem solid. Layover ridges have
@@ -59,16 +63,18 @@ def classify_cells(guide: Guide, surface: Array, flags: Array, cuts: Array) -> C
     power = around(cell_sums(guide.snr, CELL, squared=True)) / np.float32(SNR_ONE**2)
     cut, nearby = (cuts[0] | cuts[1]) != 0, around(known)
     cuts_nearby = around(cell_sums((cut & (flags != 0)).view(np.uint8), CELL))
-    suspect = (_steepest(means) > SUSPECT_SLOPE * CELL) & (cuts_nearby > SUSPECT_CUTS * nearby)
-    unsure = around(suspect.view(np.uint8)) > 0
-    solid &= ~(unsure & (power < HOPELESS_POWER * nearby) & (cuts_nearby > HOPELESS_CUTS * nearby))
+    steep, torn = _steepest(means) > SUSPECT_SLOPE * CELL, cuts_nearby > SUSPECT_CUTS * nearby
+    unsure = around((steep & torn).view(np.uint8)) > 0
+    sound = gaussian((solid & steep & ~torn).astype(np.float32), SUPPORT_SIGMA, 2)
+    false = unsure & (sound < SUPPORT)
+    solid &= ~(false & (power < HOPELESS_POWER * nearby) & (cuts_nearby > HOPELESS_CUTS * nearby))
 
     faint = (power < FAINT * 9 * CELL**2) & (around(solid.view(np.uint8)) == 0)
     blank = (guide.wide_quality[::CELL, ::CELL] == -ONE) | faint
     # A bright shore lends its power to the noise beside it, so blank areas grow up to the shore.
     for _ in range(SHORE):
         blank |= (evidence == 0) & (around(blank.view(np.uint8)) > 0)
-    blank |= unsure & (power < WEAK * nearby)
+    blank |= false & (power < WEAK * nearby)
     kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
     firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~unsure)
     uncut = cell_sums(cut.view(np.uint8), CELL) == 0

@@ -10,7 +10,7 @@ from tiledunwrap.kernels.noise import WHITE, Correlation
 from tiledunwrap.kernels.phase import STEP, angles, argument, phasor, to_angle
 from tiledunwrap.kernels.spectral import HOP, Filtered, adaptive_filter
 from tiledunwrap.kernels.weights import CELL as CELL
-from tiledunwrap.kernels.weights import pixel_weights
+from tiledunwrap.kernels.weights import pixel_weights, raise_under_fringes
 
 ALIGN = HOP
 """A window starts at a multiple of this in the scene, which anchors patches and cells to it."""
@@ -95,6 +95,7 @@ def make_guide(
     mask, and quality comes from the phase: from the power that passes the filter.
     Without `fill`, decorrelated areas keep the filter's output and their own quality.
     """
+    corr = corr if nlooks is None else raise_under_fringes(phase, corr, nlooks)
     weight = (corr > 0) * np.int16(255) if nlooks is None else pixel_weights(corr)
     result = adaptive_filter(phase, weight, correlation)
     signal = np.empty(phase.shape, np.int16)

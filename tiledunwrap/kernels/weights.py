@@ -21,6 +21,39 @@ HIGHEST_FOOT = 240
 """Where a point would need a higher code than this, 0.94, its surroundings are no clutter."""
 
 
+SMOOTH, FAINTEST_QUALITY = 0.45, 0.015
+"""A phase whose second differences have this mean cosine in a cell is no noise, which has 0 ± 0.07.
+It is then worth this debiased squared coherence, which outweighs a bridge."""
+
+BELOW_NOISE = 0.7
+"""No estimate of coherence averages under this share of what pure noise gives, so such a value was
+put there by hand."""
+
+
+def raise_under_fringes(phase: Array, corr: Array, nlooks: float) -> Array:
+    """`corr`, but higher where it was set to next to nothing although the phase is smooth.
+
+    Callers of SNAPHU set the coherence to 0 where cuts are to be cheap, and still mean the phase.
+    """
+    known = cell_sums((corr > 0).view(np.uint8), CELL)
+    limit = BELOW_NOISE * 255 * np.sqrt(np.pi / 4 / nlooks)
+    low = (cell_sums(corr, CELL) < limit * known) & (known > CELL**2 / 2)
+    areas = around(low.view(np.uint8)) >= 3  # fewer cells can be that low by chance
+    if not areas.any():
+        return corr
+    padded = np.pad(phase, 1, constant_values=np.nan)
+    down, across = padded[:-2, 1:-1] + padded[2:, 1:-1], padded[1:-1, :-2] + padded[1:-1, 2:]
+    cosines = (np.cos(down - 2 * phase) + np.cos(across - 2 * phase)) / 2
+    count = cell_sums(np.isfinite(cosines).view(np.uint8), CELL)
+    smooth = (around(areas.view(np.uint8)) > 0) & (
+        cell_sums(np.nan_to_num(cosines), CELL) > SMOOTH * count
+    )
+    pixels = smooth.repeat(CELL, 1).repeat(CELL, 0)[: corr.shape[0], : corr.shape[1]] & (corr > 0)
+    code = 255 * np.sqrt(FAINTEST_QUALITY + (1 - FAINTEST_QUALITY) / nlooks)
+    raised: Array = np.maximum(corr, pixels * np.uint8(round(code)))
+    return raised
+
+
 def pixel_weights(corr: Array) -> Array:
     """int16 weights for a uint8 coherence: the same, but many times that for point scatterers."""
     count = around(cell_sums((corr > 0).view(np.uint8), CELL))

@@ -5,7 +5,7 @@ import numpy as np
 from tiledunwrap.kernels.cuts import LATTICE, minimum_cuts
 from tiledunwrap.kernels.edges import weigh_edges
 from tiledunwrap.kernels.phase import curl, integrate
-from tiledunwrap.stages.guide import Tile, guided_tile
+from tiledunwrap.stages.guide import guided_tile
 from tiledunwrap.stages.solvers import OVERLAP
 from tiledunwrap.stages.summary import TileSummary, summarise_tile
 from tiledunwrap.tiling.grid import Box
@@ -18,10 +18,7 @@ def recipe(pipeline: Pipeline) -> list[TileSummary]:
 
 
 def _solve(job: Job, box: Box) -> TileSummary:
-    return solve_tile(job, guided_tile(job, box, OVERLAP))
-
-
-def solve_tile(job: Job, tile: Tile) -> TileSummary:
+    tile = guided_tile(job, box, OVERLAP)
     edges = weigh_edges(tile.guide)
     uniform = tile.guide.decorrelated_squares(LATTICE)
     cuts = minimum_cuts(curl(edges.steps), edges.costs, uniform=uniform)

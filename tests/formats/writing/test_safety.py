@@ -253,7 +253,9 @@ def test_a_url_gets_the_same_bytes_as_a_disk(make, tmp_path, snapshot, bucket, n
     with pytest.raises(FileExistsError):
         write(make(), f"{bucket.url}/{name}")
     write(make(), f"{bucket.url}/{name}", overwrite=True)
-    assert bucket.files() == {k: v for k, v in snapshot(tmp_path).items() if v is not None}
+    folder = f"{tmp_path}/".encode()  # ISCE2's XML names a local file by its whole path
+    on_disk = {k: v.replace(folder, b"") for k, v in snapshot(tmp_path).items() if v is not None}
+    assert bucket.files() == on_disk
 
 
 @pytest.mark.parametrize("earlier", [True, False])
