@@ -14,7 +14,6 @@ from numpy.typing import DTypeLike
 
 from tiledunwrap.errors import SUBJECT, InputError, TileError
 from tiledunwrap.kernels.jit import Array
-from tiledunwrap.tiling import heap
 from tiledunwrap.tiling.grid import Box, TileGrid
 from tiledunwrap.tiling.pipeline import T, blame
 
@@ -84,8 +83,7 @@ def _resolved(argument: object) -> object:
 def _run(subject: str, function: Callable[..., T], *arguments: object) -> T:
     outer = SUBJECT.set(subject)
     try:
-        with heap.kept_for_task():
-            return function(*arguments)
+        return function(*arguments)
     except (InputError, TileError) as error:
         if subject:
             error.args = (f"{subject}: {error}",)
