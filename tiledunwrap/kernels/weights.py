@@ -29,6 +29,9 @@ BELOW_NOISE = 0.7
 """No estimate of coherence averages under this share of what pure noise gives, so such a value was
 put there by hand."""
 
+NEARLY_0 = 5
+"""So were codes up to this one, 0.02, that fill two lines of a cell. That finds narrow strips."""
+
 
 def raise_under_fringes(phase: Array, corr: Array, nlooks: float) -> Array:
     """`corr`, but higher where it was set to next to nothing although the phase is smooth.
@@ -38,6 +41,7 @@ def raise_under_fringes(phase: Array, corr: Array, nlooks: float) -> Array:
     known = cell_sums((corr > 0).view(np.uint8), CELL)
     limit = BELOW_NOISE * 255 * np.sqrt(np.pi / 4 / nlooks)
     low = (cell_sums(corr, CELL) < limit * known) & (known > CELL**2 / 2)
+    low |= cell_sums((corr - np.uint8(1) < NEARLY_0).view(np.uint8), CELL) >= 2 * CELL
     areas = around(low.view(np.uint8)) >= 3  # fewer cells can be that low by chance
     if not areas.any():
         return corr
