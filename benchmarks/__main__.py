@@ -83,36 +83,22 @@ def warm(folder):
 
 
 def timing(folder):
-    """Arrays in memory, beside the peers at their defaults. SNAPHU is too slow for 4096."""
-    rows = []
-    for kind, size in (
-        ("hills", 1024),
-        ("mountains", 1024),
-        ("fault", 1024),
-        ("hills", 4096),
-    ):
-        scene = tu.simulate(size, kind)
-        np.savez(folder / "in.npz", igram=scene["igram"], corr=scene["corr"], nlooks=scene.nlooks)
-        for name in (name for name in SOLVERS if size == 1024 or name != "snaphu"):
-            run = python(
-                "benchmarks.children", "solve", name, folder / "in.npz", folder / "out.npy"
-            )
-            seconds = next(
-                float(line)
-                for line in run.said.splitlines()[::-1]
-                if line[:1].isdigit() and " " not in line
-            )
-            wrong = 100 * wrong_cycles(np.load(folder / "out.npy"), scene)
-            rows.append(
-                [f"`{kind}`, {size}", name, f"{seconds:.2f}", f"{run.gb:.2f}", f"{wrong:.3f}"]
-            )
-    print_table(["Scene", "Unwrapper", "Seconds", "Peak GB", "Wrong, %"], rows)
+    """Arrays in memory, beside the peers at their defaults. `program` times SNAPHU."""
+    rows, scene = [], tu.simulate(2048, "hills")
+    np.savez(folder / "in.npz", igram=scene["igram"], corr=scene["corr"], nlooks=scene.nlooks)
+    for name in (name for name in SOLVERS if name != "snaphu"):
+        run = python("benchmarks.children", "solve", name, folder / "in.npz", folder / "out.npy")
+        lines = run.said.splitlines()[::-1]
+        seconds = next(float(line) for line in lines if line[:1].isdigit() and " " not in line)
+        wrong = 100 * wrong_cycles(np.load(folder / "out.npy"), scene)
+        rows.append([name, f"{seconds:.2f}", f"{run.gb:.2f}", f"{wrong:.3f}"])
+    print_table(["Unwrapper", "Seconds", "Peak GB", "Wrong, %"], rows)
 
 
 def sizes(folder):
     """The command from zarr to zarr, start-up included: `flow` on `fault`, `vortex` on `hills`."""
     rows, curves = [], {name: [] for name in (*METHODS, "copy")}
-    for shape in (2048, 2048), (4096, 4096), MIDDLE, FULL:
+    for shape in (2048, 2048), MIDDLE, FULL:
         for method, kind in ("flow", "fault"), ("vortex", "hills"):
             scene = stored(folder, kind, shape)
             copy, run = (
@@ -146,20 +132,12 @@ def sizes(folder):
 
 
 def settings(folder):
-    """What workers, a budget and the scene's content change."""
-    cases = [
-        ("fault", FULL, flags)
-        for flags in (["--workers", 2], ["--workers", 1], ["--memory", "600MB"])
-    ]
-    cases += [(kind, MIDDLE, []) for kind in ("hills", "coast", "noise")]
+    """What workers and a budget change, on `fault` at 8192 x 8192."""
     rows = []
-    for kind, shape, flags in cases:
-        run = command(stored(folder, kind, shape), folder / "out.zarr", *flags)
-        shown = f"`{' '.join(map(str, flags))}`" if flags else ""
-        rows.append(
-            [f"`{kind}`, {shape[0]} x {shape[1]}", shown, f"{run.seconds:.1f}", f"{run.gb:.2f}"]
-        )
-    print_table(["Scene", "Flags", "Seconds", "Peak GB"], rows)
+    for flags in "--workers 2", "--workers 1", "--memory 600MB":
+        run = command(stored(folder, "fault", MIDDLE), folder / "out.zarr", *flags.split())
+        rows.append([f"`{flags}`", f"{run.seconds:.1f}", f"{run.gb:.2f}"])
+    print_table(["Flags", "Seconds", "Peak GB"], rows)
 
 
 def cluster(folder):
