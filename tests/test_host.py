@@ -155,7 +155,7 @@ def test_a_pool_of_threads_leaves_the_settings_of_dask_alone(tmp_path):
     with ThreadPoolExecutor(3) as pool:
         results = [result for three in pool.map(one, range(3)) for result in three]
     assert dask.config.config == before
-    assert not (tmp_path / "work").exists()
+    assert not list((tmp_path / "work").glob("*"))  # runs that end together may leave it empty
     for result in results:
         assert_same_bits(result, results[0])
 

@@ -29,6 +29,10 @@ SHORT, WIDE = 2 * CELL, 256
 """A bridge of more pixels than the first is cheaper to break. Around the second the fringe rate
 stops counting, as its own error would add cycles; the sides of a wider gap just meet."""
 
+BEND = 3.0
+"""A bridge counts half if its two ends' fringe rates would differ by this many radians over its
+length. The phase then bends somewhere in the gap, as on a ridge, and nothing says where."""
+
 DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)
 """Bridges run along the rows, columns and diagonals of the cells."""
 
@@ -131,6 +135,7 @@ def _arcs(a: Array, b: Array, scale: int) -> Array:
     jump = np.rint(miss)
     lean = 2 * (miss - jump)  # from -1 to 1: towards one cycle up, or one down
     cost = np.minimum(a["firmness"], b["firmness"]) / 255 * np.sqrt(SHORT / length.clip(SHORT))
+    cost = cost / (1 + (((a["slope"] - b["slope"]) * span).sum(1) / BEND) ** 2)
     up, down = (np.rint(BRIDGE_COST * scale * cost * (1 + sign * lean)) for sign in (1, -1))
     return bundle(a["region"], b["region"], jump.astype("i4"), up.astype("i8"), down.astype("i8"))
 

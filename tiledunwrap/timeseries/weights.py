@@ -27,8 +27,12 @@ LONE_BEND = 5.0
 QUALITY_RANGE = 0.003, 0.9
 """Debiased squared coherence is clipped to this: its estimate cannot tell more at either end."""
 
-LABEL_FACTORS = 0.1, 1.0, 0.2
+LABEL_FACTORS = 0.1, 1.0, 0.02
 """For label 0, the largest component, and the others, whose level across a gap is only a guess."""
+
+LABEL_POWERS = 1.0, 1.0, 0.25
+"""The powers, for the same three, to which the rest of the weight is raised. A clean phase makes a
+guessed level little safer, so there the number of pairs counts for more than the best of them."""
 
 WEIGHTS = np.concatenate([[0], np.geomspace(1e-5, 1, 255)]).astype(np.float32)
 """A weight is stored as its index here. A wider range would outrun the fit's single precision."""
@@ -56,6 +60,7 @@ def weigh(unw: Array, corr: Array, nlooks: float | None, conncomp: Array) -> Arr
         np.array(LABEL_FACTORS),
     )
     steps = tuple((np.log(each) * 254 / np.log(WEIGHTS[1])).astype(np.float32) for each in factors)
+    steps += (np.array(LABEL_POWERS, np.float32),)
     bends = _mean_bends(unw, valid, ROUGHNESS_RADIUS)
     _lower(bends.ravel(), squares.ravel(), conncomp.ravel(), steps, valid.ravel())
     return valid
@@ -65,10 +70,11 @@ def weigh(unw: Array, corr: Array, nlooks: float | None, conncomp: Array) -> Arr
 def _lower(
     bends: Array, squares: Array, labels: Array, steps: tuple[Array, ...], index: Array
 ) -> None:
-    """Where `index` is 1, make it the highest, less the `steps` that three tables give."""
+    """Where `index` is 1, make it the highest, less the `steps` that its tables give."""
     for i in range(index.size):
         down = steps[0][u64(bends[i] >> _COARSER)] + steps[1][u64(squares[i] >> _COARSER)]
-        down += steps[2][min(labels[i], np.uint32(2))]
+        kind = min(labels[i], np.uint32(2))
+        down = down * steps[3][kind] + steps[2][kind]
         index[i] *= np.uint8(max(f32(255.5) - down, f32(1)))
 
 
