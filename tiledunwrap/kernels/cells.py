@@ -44,8 +44,15 @@ HOPELESS_POWER, HOPELESS_CUTS = 0.25, 0.065
 as many cuts, but more power."""
 
 
+RIDDLED_CUTS, RIDDLED_QUALITY = 0.035, 0.2
+"""Amid this share of cuts and under this mean quality, a neck of good pixels is most likely luck.
+It would join the banks of a river under one label."""
+
+
 class Cells(NamedTuple):
     kinds: Array
+    doubtful: Array
+    """The cells in which no pixel is to be trusted, though some look good."""
     firmness: Array
     """From 0 to 1: how far a solid cell's phase and fringe rate can be relied on."""
     slopes: Array
@@ -78,7 +85,8 @@ def classify_cells(guide: Guide, surface: Array, flags: Array, cuts: Array) -> C
     kinds = np.where(solid, np.uint8(SOLID), blank * np.uint8(BLANK))
     firmness = np.clip(evidence / FULL_EVIDENCE, 0.01, 1) * (solid & ~unsure)
     uncut = cell_sums(cut.view(np.uint8), CELL) == 0
-    return Cells(kinds, firmness, _slopes(means, firmness * (uncut & (area == CELL**2))))
+    doubtful = (cuts_nearby > RIDDLED_CUTS * nearby) & (around(quality) < RIDDLED_QUALITY * nearby)
+    return Cells(kinds, doubtful, firmness, _slopes(means, firmness * (uncut & (area == CELL**2))))
 
 
 def _steepest(means: Array) -> Array:

@@ -114,8 +114,8 @@ def summarise_tile(
     input_cycles, flags = input_cycles[tile.core].copy(), flags[tile.core].copy()
     kinds = cells.kinds[own_cells(tile)]
     blank = (kinds == BLANK) & refine
-    if blank.any():
-        distrust(flags, cells_to_pixels(blank, tile.box))
+    if refine and (doubtful := blank | cells.doubtful[own_cells(tile)]).any():
+        distrust(flags, cells_to_pixels(doubtful, tile.box))
 
     if refine or (len(job.grid) > 1 and freedom != "fixed"):
         regions, count = find_regions(edges.costs, cuts, flags, tile.core)

@@ -27,10 +27,10 @@ LONE_BEND = 5.0
 QUALITY_RANGE = 0.003, 0.9
 """Debiased squared coherence is clipped to this: its estimate cannot tell more at either end."""
 
-LABEL_FACTORS = 0.1, 1.0, 0.02
+LABEL_FACTORS = 0.06, 1.0, 0.08
 """For label 0, the largest component, and the others, whose level across a gap is only a guess."""
 
-LABEL_POWERS = 1.0, 1.0, 0.25
+LABEL_POWERS = 1.0, 1.0, 0.5
 """The powers, for the same three, to which the rest of the weight is raised. A clean phase makes a
 guessed level little safer, so there the number of pairs counts for more than the best of them."""
 
