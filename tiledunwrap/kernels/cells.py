@@ -44,7 +44,7 @@ HOPELESS_POWER, HOPELESS_CUTS = 0.25, 0.065
 as many cuts, but more power."""
 
 
-RIDDLED_CUTS, RIDDLED_QUALITY = 0.035, 0.2
+RIDDLED_CUTS, RIDDLED_QUALITY = 0.065, 0.2
 """Amid this share of cuts and under this mean quality, a neck of good pixels is most likely luck.
 It would join the banks of a river under one label."""
 

@@ -114,13 +114,17 @@ def summarise_tile(
     input_cycles, flags = input_cycles[tile.core].copy(), flags[tile.core].copy()
     kinds = cells.kinds[own_cells(tile)]
     blank = (kinds == BLANK) & refine
-    if refine and (doubtful := blank | cells.doubtful[own_cells(tile)]).any():
-        distrust(flags, cells_to_pixels(doubtful, tile.box))
+    if blank.any():
+        distrust(flags, cells_to_pixels(blank, tile.box))
 
     if refine or (len(job.grid) > 1 and freedom != "fixed"):
         regions, count = find_regions(edges.costs, cuts, flags, tile.core)
     else:
         regions, count = np.zeros(tile.box.shape, np.uint16), 1
+
+    rim = find_rim(tile, cells, target, flags, regions) if refine else np.empty(0, RIM)
+    if refine and (doubtful := cells.doubtful[own_cells(tile)]).any():  # for the labels only
+        distrust(flags, cells_to_pixels(doubtful, tile.box))
 
     charge = curl(edges.steps)
     if freedom != "optimal":
@@ -137,7 +141,6 @@ def summarise_tile(
     sum_by_region(input_cycles.ravel(), flags.ravel(), regions.ravel(), totals)
     target_jumps = None if freedom == "optimal" else cuts
     arcs = region_arcs(open_edges, edges.costs[:, *tile.core], keep_cuts=freedom == "movable")
-    rim = find_rim(tile, cells, target, flags, regions) if refine else np.empty(0, RIM)
     arcs = np.concatenate([arcs, bridge_gaps(rim, FINER)])
     return TileSummary(
         bundle(arcs["a"], arcs["b"], arcs["jump"], arcs["cost_up"], arcs["cost_down"]),
