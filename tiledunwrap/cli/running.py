@@ -7,9 +7,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from tiledunwrap.errors import InputError
+from tiledunwrap.tiling import heap
 
 CONNECT_SECONDS = 10
 """How long to wait for a scheduler before saying that there is none."""
+
+LARGE_RUN = 50e6
+"""Samples from which workers without our preload lose seconds, and so are worth a notice."""
 
 
 def threads_for(scene: Any, methods: Iterable[str], flags: dict[str, Any]) -> int | None:
@@ -24,11 +28,15 @@ def threads_for(scene: Any, methods: Iterable[str], flags: dict[str, Any]) -> in
 
 @contextmanager
 def running(
-    workers: int | None = None, memory: int | None = None, scheduler: str | None = None
+    workers: int | None = None,
+    memory: int | None = None,
+    scheduler: str | None = None,
+    samples: int = 0,
 ) -> Iterator[dict[str, Any]]:
     """Make the chosen scheduler current, and yield the memory budget as keywords for `unwrap`.
 
-    `memory` is in bytes. `scheduler` is an address or the path of a scheduler file.
+    `memory` is in bytes. `scheduler` is an address or the path of a scheduler file. `samples` is
+    the size of the work, in pixels times scenes.
     """
     import dask.threaded
 
@@ -53,9 +61,18 @@ def running(
     with client:
         if not client.nthreads():
             logging.getLogger("tiledunwrap").warning("%s has no workers yet; waiting", scheduler)
+        if samples >= LARGE_RUN:
+            _suggest_preload(client)
         client.forward_logging("tiledunwrap", logging.WARNING)  # notices that arise on the workers
         try:
             yield options
         finally:
             if client.status == "running":
                 client.unforward_logging("tiledunwrap")
+
+
+def _suggest_preload(client: Any) -> None:
+    answers = client.run(heap.lacks_preload, on_error="ignore")
+    if count := sum(answers.values()):
+        advice = "%d of %d workers would be faster if started with --preload %s"
+        logging.getLogger("tiledunwrap").warning(advice, count, len(answers), heap.__name__)

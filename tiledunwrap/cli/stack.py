@@ -108,7 +108,7 @@ def command(sources: tuple[str, ...], output: str, **flags: Any) -> None:
         stack = stack.assign(igram=gaussian_filter(_wrapped(stack), flags["cutoff"])["igram"])
 
     workers = threads_for(phase.to_dataset(name="igram"), [flags["method"] or "flow"], flags)
-    with running(workers, flags["memory"], flags["scheduler"]) as budget:
+    with running(workers, flags["memory"], flags["scheduler"], phase.size) as budget:
         options = unwrap.solver_options(stack, flags)
         result = unwrap_stack(stack, **options, **budget, scratch=scratch)
         if format in ("isce2", "roipac") and phase.dtype.kind == "c":

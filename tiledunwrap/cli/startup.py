@@ -16,13 +16,13 @@ def prepare(flags: dict[str, Any], *names: str | None) -> None:
     dask and rasterio import whichever optional libraries are installed, which takes longer than
     importing themselves. They are told that there are none, where the run has no use for them.
     """
-    if flags["scheduler"]:
-        return
-    from tiledunwrap.compiling import ahead
+    unused = ["scipy"]  # for sparse chunks and Fourier transforms
+    if not flags["scheduler"]:
+        from tiledunwrap.compiling import ahead
 
-    ahead.start(flags["workers"], flags["memory"])
-    # dask would want these two for sparse chunks, Fourier transforms and notebooks.
-    with _hidden("scipy", "jinja2"), _without_borrowed_docstrings():
+        ahead.start(flags["workers"], flags["memory"])
+        unused.append("jinja2")  # for notebooks; dask.distributed cannot do without it
+    with _hidden(*unused), _without_borrowed_docstrings():
         import_module("dask.array")
     words = [str(word) for word in (*names, *flags.values())]
     is_local = not any(mark in word for word in words for mark in _REMOTE)

@@ -112,7 +112,7 @@ def command(source: str, output: str | None, **flags: Any) -> None:
         scene = gaussian_filter(scene, flags["cutoff"])
 
     workers = threads_for(scene, [flags["method"] or "flow"], flags)
-    with running(workers, flags["memory"], flags["scheduler"]) as budget:
+    with running(workers, flags["memory"], flags["scheduler"], igram.size) as budget:
         result = unwrap(
             scene,
             **solver_options(scene, flags),

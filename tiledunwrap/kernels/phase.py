@@ -92,6 +92,13 @@ def unwrap_angles(angle: Array, cycles: Array, phase: Array) -> None:
         phase[i] = f32(CYCLE) * f32(cycles[i]) + f32(STEP) * f32(angle[i])
 
 
+@kernel
+def count_cycles(angle: Array, phase: Array, cycles: Array) -> None:
+    """The inverse of `unwrap_angles`: fill the cycles that bring the angles nearest to `phase`."""
+    for i in range(phase.size):
+        cycles[i] = np.int32(np.rint((phase[i] - f32(STEP) * f32(angle[i])) * f32(1 / CYCLE)))
+
+
 def angles(phase: Array) -> Array:
     """Radians as int16 angles; 0 for NaN."""
     steps: Array = np.rint(np.nan_to_num(wrap(phase)) / STEP)
@@ -109,11 +116,18 @@ def wrapped_steps(phase: Array) -> Array:
 def angle_steps(angle: Array) -> Array:
     """`wrapped_steps` for int16 angles."""
     steps = np.zeros((2, *angle.shape), np.int8)
-    for axis, (start, end) in enumerate(EDGE_ENDS):
-        cycles, here, there = steps[axis][start], angle[start], angle[end]
-        # The two signs differ just where the int16 difference overflows.
-        np.subtract((there < here).view(np.int8), (there - here < 0).view(np.int8), out=cycles)
+    flat = np.require(angle, np.int16, ["C", "W"]).ravel()
+    for axis, stride in enumerate((angle.shape[1], 1)):
+        _overflows(flat, flat[stride:], steps[axis].ravel())
+    steps[1, :, -1:] = 0  # no edge leads from the end of a row to the start of the next
     return steps
+
+
+@kernel
+def _overflows(here: Array, there: Array, steps: Array) -> None:
+    for i in range(there.size):
+        difference = np.int32(there[i]) - np.int32(here[i])
+        steps[i] = np.int8(difference < -32768) - np.int8(difference > 32767)
 
 
 def curl(steps: Array) -> Array:

@@ -15,7 +15,7 @@ from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
-from tiledunwrap.kernels.phase import CYCLE, EDGE_ENDS, curl, radians, unwrap_angles
+from tiledunwrap.kernels.phase import EDGE_ENDS, count_cycles, curl, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
 from tiledunwrap.stages.gaps import (
@@ -159,8 +159,9 @@ def summarise_tile(
 
 def nearest_cycles(tile: Tile, surface: Array) -> Array:
     """The int32 cycles that bring the guide nearest to `surface`, radians on the tile's window."""
-    cycles: Array = np.rint((surface - radians(tile.guide.angle)) * np.float32(1 / CYCLE))
-    return cycles.astype(np.int32)
+    cycles = np.empty(surface.shape, np.int32)
+    count_cycles(tile.guide.angle.ravel(), np.asarray(surface, np.float32).ravel(), cycles.ravel())
+    return cycles
 
 
 def cuts_of(cycles: Array, edges: Edges) -> Array:

@@ -5,7 +5,9 @@ them in its own process, and a dask worker when it is started with this module a
 """
 
 import ctypes
+import os
 import platform
+from typing import Any
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # from malloc.h
 
@@ -23,8 +25,18 @@ def dask_setup(worker: object) -> None:
     _keep_freed_memory({_TOP_PAD: 64 << 20})  # the pad keeps a thread's own heaps mapped
 
 
+def lacks_preload(dask_worker: Any) -> bool:
+    """On a worker: whether it still has dask's default."""
+    is_default = "MALLOC_TRIM_THRESHOLD_" in os.environ and _has_glibc()
+    return is_default and all(each.name != __name__ for each in dask_worker.preloads)
+
+
+def _has_glibc() -> bool:
+    return platform.libc_ver()[0] == "glibc"
+
+
 def _keep_freed_memory(further: dict[int, int]) -> None:
-    if platform.libc_ver()[0] != "glibc":
+    if not _has_glibc():
         return
     mallopt = ctypes.CDLL(None).mallopt
     # An older glibc refuses more than 32 MiB. The other settings alone would do harm: they stop it

@@ -10,7 +10,7 @@ from scipy import ndimage
 from tiledunwrap.kernels.blur import enlarge, gaussian
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array, f32, kernel
-from tiledunwrap.kernels.phase import CYCLE, angle_steps, angles, curl, integrate, phasor, radians
+from tiledunwrap.kernels.phase import angle_steps, angles, curl, integrate, phasor, unwrap_angles
 from tiledunwrap.methods.vortex import field
 from tiledunwrap.methods.vortex.multipole import moments
 from tiledunwrap.methods.vortex.void_cuts import cut_voids, label_voids, void_of
@@ -105,11 +105,10 @@ def _outside(charges: Array, voids: Array) -> Array:
 
 def compensated(angle: Array, vortices: Array, steps: Array, turns: Array) -> Array:
     """The phase less the vortex field, in float32 radians. No residue is left: any path will do."""
-    cycles = np.empty(angle.shape, np.int32)
+    cycles, surface = np.empty(angle.shape, np.int32), np.empty(angle.shape, np.float32)
     integrate(steps, np.ascontiguousarray(turns), cycles)
-    surface = np.multiply(cycles, np.float32(CYCLE), dtype=np.float32)
+    unwrap_angles(angle.ravel(), cycles.ravel(), surface.ravel())
     surface -= vortices
-    surface += radians(angle)
     return surface
 
 
