@@ -16,11 +16,14 @@ FORMATS = "-C", "CORRFILEFORMAT FLOAT_DATA", "-C", "OUTFILEFORMAT FLOAT_DATA"
 SETTINGS = "-s", "-d", "-s --mcf"
 """SNAPHU's time depends on these: GMTSAR's defaults, SNAP's and PyGMTSAR's, and snaphu-py's."""
 
+SCENES = ("hills", 512, SETTINGS), ("hills", 2048, SETTINGS), ("speckle", 2048, SETTINGS[:1])
+"""It also depends on the noise: `hills` has little, and `speckle` has much."""
 
-def _prepared(folder, shape):
+
+def _prepared(folder, shape, kind="hills"):
     """A simulated scene, and the arguments that unwrap its complex samples and its coherence."""
-    scene = tu.simulate(shape, "hills", chunks=2048)
-    igram, corr = (folder / f"hills-{shape[0]}x{shape[1]}.{end}" for end in ("int", "cor"))
+    scene = tu.simulate(shape, kind, chunks=2048)
+    igram, corr = (folder / f"{kind}-{shape[0]}x{shape[1]}.{end}" for end in ("int", "cor"))
     if not corr.exists():
         draft = corr.with_suffix(".new")
         layers = [scene["igram"].data, scene["corr"].data]
@@ -54,19 +57,19 @@ def program(folder):
     """`snaphu-tiledunwrap` beside SNAPHU, each on one core. SNAPHU takes some minutes."""
     rows, ratios = [], []
     numba = _fastest(sys.executable, "-c", "import numba")
-    for size in 512, 2048:
-        scene, arguments = _prepared(folder, (size, size))
-        rows.append(_row("snaphu-tiledunwrap", ours := _fastest(*OURS, *arguments), folder, scene))
-        times = []
-        for flags in SETTINGS:
+    for kind, size, settings in SCENES:
+        scene, arguments = _prepared(folder, (size, size), kind)
+        ours, times = _fastest(*OURS, *arguments), []
+        rows.append([f"`{kind}`", *_row("snaphu-tiledunwrap", ours, folder, scene)])
+        for flags in settings:
             theirs = measure(files("snaphu") / "snaphu", *arguments, *flags.split())
-            rows.append(_row(f"SNAPHU `{flags}`", theirs, folder, scene))
+            rows.append([f"`{kind}`", *_row(f"SNAPHU `{flags}`", theirs, folder, scene)])
             times.append(f"{theirs.seconds / ours.seconds:.0f}")
         ratios.append(
-            f"At {size} x {size} it is {', '.join(times)} times as fast, "
+            f"On `{kind}` at {size} x {size} it is {', '.join(times)} times as fast, "
             f"and takes {ours.seconds / numba.seconds:.1f} times as long as importing numba."
         )
-    print_table(_HEADER, rows)
+    print_table(["Scene", *_HEADER], rows)
     print(*ratios, "", sep="\n")
 
 

@@ -57,6 +57,9 @@ def test_integration_undoes_differences(seed, shape):
     found = np.empty(shape, np.int32)
     ph.integrate(steps, cuts - steps, found)
     np.testing.assert_array_equal(found, cycles - cycles[0, 0])
+    steps[0, -1] = steps[1, :, -1] = 0  # no edges start there
+    ph.differentiate(steps, found, back := np.full_like(cuts, 99))
+    np.testing.assert_array_equal(back, cuts - steps)
 
 
 def test_coherence_codes_and_no_data():

@@ -167,3 +167,16 @@ def integrate(steps: Array, cuts: Array, cycles: Array) -> None:
         above, below, step, cut = cycles[row], cycles[row + 1], steps[0, row], cuts[0, row]
         for col in range(cols):
             below[col] = above[col] + step[col] + cut[col]
+
+
+@kernel
+def differentiate(steps: Array, cycles: Array, cuts: Array) -> None:
+    """The inverse of `integrate`: fill `cuts`. They are 0 where no edge starts."""
+    rows, cols = cycles.shape
+    for row in range(rows):
+        here, below = cycles[row], cycles[min(row + 1, rows - 1)]
+        for col in range(cols):
+            cuts[0, row, col] = below[col] - here[col] - steps[0, row, col]
+        for col in range(cols - 1):
+            cuts[1, row, col] = here[col + 1] - here[col] - steps[1, row, col]
+        cuts[1, row, cols - 1] = 0

@@ -15,7 +15,7 @@ from tiledunwrap.kernels.edges import Edges
 from tiledunwrap.kernels.guide import ONE
 from tiledunwrap.kernels.jit import Array
 from tiledunwrap.kernels.network import bundle
-from tiledunwrap.kernels.phase import EDGE_ENDS, count_cycles, curl, unwrap_angles
+from tiledunwrap.kernels.phase import count_cycles, curl, differentiate, unwrap_angles
 from tiledunwrap.kernels.regions import find_regions
 from tiledunwrap.kernels.smoothing import smoothest_surface
 from tiledunwrap.stages.gaps import (
@@ -166,10 +166,8 @@ def nearest_cycles(tile: Tile, surface: Array) -> Array:
 
 def cuts_of(cycles: Array, edges: Edges) -> Array:
     """By how many cycles, int16, each edge differs from its likeliest step."""
-    cuts = np.zeros(edges.steps.shape, np.int16)
-    for axis, (start, end) in enumerate(EDGE_ENDS):
-        np.subtract(cycles[end], cycles[start], out=cuts[axis][start], casting="unsafe")
-    cuts -= edges.steps
+    cuts = np.empty(edges.steps.shape, np.int16)
+    differentiate(edges.steps, np.ascontiguousarray(cycles), cuts)
     return cuts
 
 
