@@ -21,7 +21,7 @@ from tiledunwrap import InputError, simulate, unwrap, write
 from tiledunwrap.scratch import lease
 from tiledunwrap.scratch.folder import reports
 from tiledunwrap.scratch.records import Store
-from tiledunwrap.storage import locate
+from tiledunwrap.storage import LocalPlace, locate
 
 SCENE = simulate((96, 128), "fault")[["igram", "corr"]]
 DEGREES = np.angle(SCENE["igram"], deg=True)
@@ -190,6 +190,27 @@ def test_a_lease_from_another_machine_counts_until_it_expires(tmp_path):
     assert store.has("record")
     os.utime(tmp_path / "work" / "leases" / name, (0, time.time() - lease.EXPIRY - 1))
     lease.clear(folder)
+    assert not (tmp_path / "work").exists()
+
+
+@pytest.mark.parametrize("step", ["exists", "names"])
+def test_a_named_folder_goes_though_another_run_clears_it_midway(step, tmp_path, monkeypatch):
+    """The other run ends just after this one has looked: on its way in, or on its way out."""
+    folder, look = locate(tmp_path / "work" / "scene"), getattr(LocalPlace, step)
+    lease.Lease(folder, "work-other").take(in_named=True).drop()
+
+    def look_then_clear(place):
+        if seen := look(place):
+            monkeypatch.undo()
+            lease.clear(folder)
+            assert not (tmp_path / "work").exists()
+        return seen
+
+    monkeypatch.setattr(LocalPlace, step, look_then_clear)
+    if step == "exists":
+        lease.Lease(folder, "work-own").take(in_named=True).drop()
+    lease.clear(folder)
+    assert getattr(LocalPlace, step) is look
     assert not (tmp_path / "work").exists()
 
 

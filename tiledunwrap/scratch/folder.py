@@ -248,12 +248,10 @@ def _checked(folder: Any) -> Place:
 
 def _take(folder: Place, purpose: str, durable: bool, proof: str | None = None) -> Lease:
     try:
-        if durable:
-            lease.make_as_ours(folder.parent)
-        elif isinstance(folder, LocalPlace):
+        if not durable and isinstance(folder, LocalPlace):
             with suppress(FileNotFoundError):  # others share a temporary folder
                 os.makedirs(folder.path, 0o700, exist_ok=True)
-        held = Lease(folder, purpose, proof).take()
+        held = Lease(folder, purpose, proof).take(in_named=durable)
         if not durable:
             lease.mark(folder / DISPOSABLE)
     except Exception as error:  # each store's client has errors of its own

@@ -53,8 +53,14 @@ class Lease:
         self.file = _new_file(folder, purpose)
         self.taken = False
 
-    def take(self) -> "Lease":
-        mark(self.file)
+    def take(self, *, in_named: bool = False) -> "Lease":
+        """With `in_named`, a missing folder around `folder` is made, and `clear` may remove it."""
+        for _ in range(_TRIES if in_named else 0):
+            _make_as_ours(self.folder.parent)
+            if _mark_lease(self.file):
+                break
+        else:
+            mark(self.file)
         self.drop = when_gone(self, partial(_leave, self.folder, self.file))
         self.taken, _HELD[os.getpid(), self.purpose] = True, self
         wait_for(self.folder, _CLEARING)
@@ -100,7 +106,25 @@ def mark(file: Place) -> None:
     return file.touch()
 
 
-def make_as_ours(named: Place) -> None:
+def _mark_lease(file: Place) -> bool:
+    """Make a lease's file. False if the folder around the leased one has just been removed.
+
+    `mark` would make that folder again, but without the note that it is ours, so it would stay.
+    """
+    if not isinstance(file, LocalPlace):
+        mark(file)
+        return True
+    for _ in range(_TRIES):
+        with suppress(FileNotFoundError):
+            for folder in file.parent.parent, file.parent:
+                with suppress(FileExistsError):
+                    os.mkdir(folder.path)
+            file.touch()
+            return True
+    return False
+
+
+def _make_as_ours(named: Place) -> None:
     """Make a named folder if it is missing, and note in it that `clear` may remove it."""
     if isinstance(named, LocalPlace) and not named.exists():
         mark(named / _MADE)
@@ -131,8 +155,7 @@ def clear(folder: Place) -> None:
 
     if in_use():
         return
-    if folder.names():
-        mark(notice := _new_file(folder, _CLEARING))
+    if folder.names() and _mark_lease(notice := _new_file(folder, _CLEARING)):
         try:
             if in_use():
                 return
@@ -145,10 +168,17 @@ def clear(folder: Place) -> None:
             notice.remove()
         notice.parent.remove_if_empty()
     folder.remove_if_empty()
-    if isinstance(named := folder.parent, LocalPlace) and named.names() == [_MADE]:
+    if isinstance(folder.parent, LocalPlace):
+        _remove_if_ours(folder.parent)
+
+
+def _remove_if_ours(named: Place) -> None:
+    for _ in range(_TRIES):
+        if named.names() != [_MADE]:
+            return
         (named / _MADE).remove()
         named.remove_if_empty()
-        if named.names():  # another run has just moved in
+        if named.exists():  # another run has just moved in, and may be out again before the mark
             mark(named / _MADE)
 
 
